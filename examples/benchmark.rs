@@ -1,0 +1,144 @@
+//! Runs methods on benchmark problems over several seeds, and prints a table in Markdown.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use bayesbus::benchmarks::{Problem, Verdict};
+use bayesbus::prelude::*;
+use clap::Parser;
+use rayon::prelude::*;
+
+type NamedMethod = (&'static str, fn() -> Box<dyn Method>);
+
+const METHODS: [NamedMethod; 4] = [
+    ("monte-carlo", || Box::new(MonteCarlo::default())),
+    ("subset-simulation", || Box::new(SubsetSimulation::default())),
+    ("importance-sampling", || Box::new(ImportanceSampling::default())),
+    ("buak-ais", || Box::new(BuakAis::default())),
+];
+
+/// Runs methods on benchmark problems, and counts the right and the confidently wrong runs.
+#[derive(Parser)]
+struct Arguments {
+    /// Methods, separated by commas
+    #[arg(long, value_delimiter = ',', default_value = "buak-ais", value_parser = METHODS.map(|method| method.0))]
+    method: Vec<String>,
+    /// Problems, separated by commas; `all` adds those from files if --data is given
+    #[arg(long, value_delimiter = ',', default_value = "gauss-1d,two-storey", value_parser = problem_names())]
+    problem: Vec<String>,
+    /// The number of seeds
+    #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..))]
+    seeds: u32,
+    /// The first seed
+    #[arg(long, default_value_t = 0)]
+    first_seed: u32,
+    /// The folder of the data files
+    #[arg(long)]
+    data: Option<PathBuf>,
+    /// The budget of each run
+    #[arg(long)]
+    max_calls: Option<usize>,
+    /// The runs chosen at once
+    #[arg(long)]
+    batch_size: Option<usize>,
+    /// Also describe each run, on standard error
+    #[arg(long)]
+    verbose: bool,
+}
+
+fn problem_names() -> Vec<&'static str> {
+    [&["all"], Problem::BUILT_IN, Problem::FROM_FILES].concat()
+}
+
+struct Run {
+    calls: usize,
+    /// `None` if the update ended with an error.
+    verdict: Option<Verdict>,
+}
+
+fn run(
+    arguments: &Arguments,
+    method: &dyn Method,
+    name: &str,
+    seed: u64,
+) -> Result<Run, bayesbus::Error> {
+    let problem = Problem::load(name, arguments.data.as_deref())?;
+    let mut update = problem.update().seed(seed);
+    if let Some(calls) = arguments.max_calls {
+        update = update.max_calls(calls);
+    }
+    if let Some(runs) = arguments.batch_size {
+        update = update.batch_size(runs);
+    }
+    let outcome = update.run(method).inspect_err(|error| eprintln!("{name}, seed {seed}: {error}"));
+    let verdict = outcome.ok().map(|posterior| problem.reference().judge(&posterior));
+    if let Some(verdict) = verdict.filter(|_| arguments.verbose) {
+        eprintln!("{name}, seed {seed}: {} calls, {verdict:.3?}", problem.calls());
+    }
+    Ok(Run { calls: problem.calls(), verdict })
+}
+
+fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    Some(0.5 * (values.get(values.len() / 2)? + values[(values.len() - 1) / 2]))
+}
+
+fn print_row(method: &str, problem: &str, runs: &[Run]) {
+    let calls: Vec<f64> = runs.iter().map(|run| run.calls as f64).collect();
+    let mean_calls = calls.iter().sum::<f64>() / calls.len() as f64;
+    let verdicts = || runs.iter().filter_map(|run| run.verdict);
+    let count = |holds: fn(&Verdict) -> bool| verdicts().filter(holds).count();
+    let error = |of: fn(Verdict) -> f64| {
+        median(verdicts().map(of).collect()).map_or("-".to_owned(), |e| format!("{e:.3}"))
+    };
+    println!(
+        "| {method} | {problem} | {mean_calls:.*} | {} | {} | {} | {} | {} | {}/{} | {} |",
+        usize::from(mean_calls < 1000.0),
+        median(calls).unwrap_or(0.0),
+        error(|verdict| verdict.ln_evidence_error.abs()),
+        error(|verdict| verdict.mean_error),
+        error(|verdict| verdict.sd_error),
+        count(|verdict| verdict.converged),
+        count(Verdict::is_right),
+        runs.len(),
+        count(Verdict::is_confidently_wrong),
+    );
+}
+
+fn print_table(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
+    let mut problems: Vec<&str> = arguments.problem.iter().map(String::as_str).collect();
+    if problems.contains(&"all") {
+        problems =
+            [Problem::BUILT_IN, if arguments.data.is_some() { Problem::FROM_FILES } else { &[] }]
+                .concat();
+    }
+    println!(
+        "| Method | Problem | Mean calls | Median calls | ln Z error | Mean error | Sd error | Converged | Right | Confidently wrong |"
+    );
+    println!("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|");
+    for (name, method) in
+        METHODS.iter().filter(|method| arguments.method.iter().any(|name| name == method.0))
+    {
+        for problem in &problems {
+            let seeds = (0..arguments.seeds)
+                .into_par_iter()
+                .map(|seed| u64::from(seed) + u64::from(arguments.first_seed));
+            let runs: Vec<Run> = seeds
+                .map(|seed| run(arguments, method().as_ref(), problem, seed))
+                .collect::<Result<_, _>>()?;
+            print_row(name, problem, &runs);
+        }
+    }
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    match print_table(&Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}

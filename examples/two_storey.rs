@@ -1,0 +1,57 @@
+//! Updates the storey stiffnesses of a two-storey frame from its two natural frequencies.
+//!
+//! Two quite different frames have those frequencies, so the posterior has two modes.
+
+use std::f64::consts::TAU;
+
+use bayesbus::nalgebra::Matrix2;
+use bayesbus::prelude::*;
+
+const MASSES: [f64; 2] = [16_531.0, 16_131.0]; // kg, from the ground up
+const NOMINAL_STIFFNESS: f64 = 29.7e6; // N/m
+const MEASURED: [f64; 2] = [3.13, 9.83]; // Hz
+
+/// The frame's squared frequencies over the measured ones, for two stiffness factors.
+fn frequency_ratios(factors: &[f64]) -> [f64; 2] {
+    let stiffness = NOMINAL_STIFFNESS
+        * Matrix2::new(factors[0] + factors[1], -factors[1], -factors[1], factors[1]);
+    let eigenvalues = stiffness
+        .map_with_location(|i, j, k| k / (MASSES[i] * MASSES[j]).sqrt())
+        .symmetric_eigenvalues();
+    [
+        eigenvalues.min() / (TAU * MEASURED[0]).powi(2),
+        eigenvalues.max() / (TAU * MEASURED[1]).powi(2),
+    ]
+}
+
+fn main() -> Result<(), bayesbus::Error> {
+    let prior = JointPrior::builder()
+        .parameter("lower", Marginal::lognormal_from_mode(1.3, 1.0)?)
+        .parameter("upper", Marginal::lognormal_from_mode(0.8, 1.0)?)
+        .build()?;
+    let likelihood =
+        Observations::new(frequency_ratios, vec![1.0, 1.0], Noise::gaussian(1.0 / 16.0)?)?;
+
+    let update = Update::new(&prior, &likelihood).max_calls(200);
+    #[cfg(feature = "progress")]
+    let update = update.progress_bar();
+    let posterior = update.run(BuakAis::default())?;
+    println!("{posterior}\n");
+
+    // The overall mean lies between the modes, where the posterior has no mass.
+    let draws = posterior.resample(10_000, 0)?;
+    let (soft, stiff): (Vec<_>, Vec<_>) = draws.iter().partition(|factors| factors[0] < 1.0);
+    println!("mode                 mass  lower  upper");
+    for (name, mode) in [("soft lower storey", soft), ("stiff lower storey", stiff)] {
+        let mean = |storey: usize| {
+            mode.iter().map(|factors| factors[storey]).sum::<f64>() / mode.len() as f64
+        };
+        println!(
+            "{name:18}  {:.3}  {:.3}  {:.3}",
+            mode.len() as f64 / draws.len() as f64,
+            mean(0),
+            mean(1)
+        );
+    }
+    Ok(())
+}

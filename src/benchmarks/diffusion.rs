@@ -1,0 +1,78 @@
+//! Steady diffusion on a line with a random diffusivity (Rossat et al., 2022, section 5.4).
+
+use super::{Problem, Reference, numbered};
+use crate::numerics::normal;
+use crate::{Error, Marginal, Noise, RandomField};
+
+const ELEMENTS: usize = 48;
+const WIDTH: f64 = 1.0 / ELEMENTS as f64;
+const NODES_PER_SENSOR: usize = 4;
+const MODES: usize = 10;
+const MEASURED: [f64; 11] =
+    [1.146, 2.339, 3.253, 3.818, 4.282, 4.222, 4.157, 3.644, 3.032, 2.341, 1.223];
+
+pub(super) fn problem() -> Result<Problem, Error> {
+    let reference = Reference::new(
+        Some(4.8504),
+        &[
+            0.156618, 0.614272, 0.128738, 0.203524, -0.307707, -0.540275, 0.66554, 0.139035,
+            0.081114, 0.0192618,
+        ],
+        &[0.28986, 0.49701, 0.57943, 0.72672, 0.78059, 0.84806, 0.91231, 0.94606, 0.96379, 0.97419],
+    );
+    let prior = numbered("mode", [Marginal::normal(0.0, 1.0)?; MODES])?;
+    Problem::observed(prior, model()?, MEASURED.to_vec(), Noise::gaussian(0.1)?, reference)
+}
+
+fn model() -> Result<impl Fn(&[f64]) -> Vec<f64>, Error> {
+    let midpoints: Vec<f64> = (0..ELEMENTS).map(|element| (element as f64 + 0.5) * WIDTH).collect();
+    let field = RandomField::exponential(
+        Marginal::lognormal_from_ln(0.1, 0.2)?,
+        0.0..=1.0,
+        &midpoints,
+        0.3,
+        MODES,
+    )?;
+    // The nodal loads left of an element sum to the element's mean of the source's integral.
+    let loads: Vec<f64> = midpoints
+        .iter()
+        .map(|x| {
+            (twice_integrated_source(x + 0.5 * WIDTH) - twice_integrated_source(x - 0.5 * WIDTH))
+                / WIDTH
+        })
+        .collect();
+    Ok(move |modes: &[f64]| {
+        field.values(modes).map(|diffusivities| sensors(&diffusivities, &loads)).unwrap_or_default()
+    })
+}
+
+/// Three Gaussian sources of strength 10 and variance 0.001.
+fn twice_integrated_source(x: f64) -> f64 {
+    let sd = 1e-3_f64.sqrt();
+    let ramp = |z: f64| z * normal::cdf(z) + normal::ln_density(&[z]).exp();
+    [0.25, 0.5, 0.75].iter().map(|centre| 10.0 * sd * ramp((x - centre) / sd)).sum()
+}
+
+/// Linear elements. Each one's flux is the inflow minus the loads so far; both ends are at zero.
+fn sensors(diffusivities: &[f64], loads: &[f64]) -> Vec<f64> {
+    let elements = || diffusivities.iter().map(|diffusivity| WIDTH / diffusivity).zip(loads);
+    let inflow = elements().map(|(resistance, load)| resistance * load).sum::<f64>()
+        / elements().map(|e| e.0).sum::<f64>();
+    let nodes = elements().scan(0.0, |value, (resistance, load)| {
+        *value += resistance * (inflow - load);
+        Some(*value)
+    });
+    nodes.skip(NODES_PER_SENSOR - 1).step_by(NODES_PER_SENSOR).take(MEASURED.len()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sensors_read_the_known_values() {
+        let model = model().unwrap();
+        assert!((model(&[0.0; MODES])[5] - 4.41004).abs() < 5e-6);
+        assert!((model(&[1.0; MODES])[0] - 1.08663).abs() < 5e-6);
+    }
+}

@@ -1,0 +1,157 @@
+//! Test problems with known answers, and the rules that judge a run. Needs the feature `benchmarks`.
+//!
+//! ```
+//! use bayesbus::benchmarks::Problem;
+//! use bayesbus::prelude::*;
+//!
+//! let problem = Problem::load("gauss-1d", None)?;
+//! let posterior = problem.update().run(BuakAis::default())?;
+//! assert!(problem.reference().judge(&posterior).is_right());
+//! assert_eq!(problem.calls(), posterior.calls());
+//! # Ok::<(), bayesbus::Error>(())
+//! ```
+
+mod analytic;
+mod chloride;
+mod diffusion;
+mod lynx_hare;
+mod nist;
+mod reference;
+mod ten_storey;
+mod text;
+mod two_storey;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub use reference::{Reference, Verdict};
+
+use crate::{Error, JointPrior, Likelihood, Marginal, Noise, Observations, Update};
+
+/// A prior, a likelihood whose model counts its own calls, and the true answer.
+pub struct Problem {
+    prior: JointPrior,
+    likelihood: Box<dyn Likelihood + Send>,
+    reference: Reference,
+    counter: Counter,
+}
+
+impl Problem {
+    /// The problems that need no file.
+    pub const BUILT_IN: &[&str] = &[
+        "gauss-1d",
+        "tail-1d",
+        "peak-1d",
+        "unimodal-2d",
+        "unimodal-10d",
+        "two-storey",
+        "ten-modes",
+        "chloride",
+        "diffusion",
+    ];
+
+    /// The problems that read the data folder.
+    pub const FROM_FILES: &[&str] =
+        &["ten-storey", "nist-misra1a", "nist-chwirut2", "nist-eckerle4", "lynx-hare"];
+
+    /// The problem of this name. Files are read from `data`, or else from the current folder.
+    pub fn load(name: &str, data: Option<&Path>) -> Result<Self, Error> {
+        let data = data.unwrap_or(Path::new("."));
+        match name {
+            "gauss-1d" => analytic::direct(1, 2.0, 0.5),
+            "tail-1d" => analytic::direct(1, 3.0, 0.3),
+            "peak-1d" => analytic::peak(),
+            "unimodal-2d" => analytic::direct(2, 2.761625, 0.2),
+            "unimodal-10d" => analytic::direct(10, 0.665212, 0.2),
+            "two-storey" => two_storey::problem(),
+            "ten-modes" => analytic::ten_modes(),
+            "chloride" => chloride::problem(),
+            "diffusion" => diffusion::problem(),
+            "ten-storey" => ten_storey::problem(data),
+            "nist-misra1a" => Self::nist(data.join("nist/Misra1a.dat")),
+            "nist-chwirut2" => Self::nist(data.join("nist/Chwirut2.dat")),
+            "nist-eckerle4" => Self::nist(data.join("nist/Eckerle4.dat")),
+            "lynx-hare" => lynx_hare::problem(data),
+            _ => Err(Error::UnknownProblem { name: name.to_owned() }),
+        }
+    }
+
+    /// The problem in one of NIST's nonlinear regression files: Misra1a, Chwirut2 or Eckerle4.
+    pub fn nist(file: impl AsRef<Path>) -> Result<Self, Error> {
+        nist::problem(file.as_ref())
+    }
+
+    /// An update of this problem, with default settings.
+    pub fn update(&self) -> Update<'_> {
+        Update::new(self.prior(), self.likelihood())
+    }
+
+    /// The prior.
+    pub fn prior(&self) -> &JointPrior {
+        &self.prior
+    }
+
+    /// The likelihood.
+    pub fn likelihood(&self) -> &dyn Likelihood {
+        self.likelihood.as_ref()
+    }
+
+    /// The true answer.
+    pub fn reference(&self) -> &Reference {
+        &self.reference
+    }
+
+    /// The runs of the model since the problem was loaded, counted apart from any method.
+    pub fn calls(&self) -> usize {
+        self.counter.0.load(Ordering::Relaxed)
+    }
+
+    /// The usual case: one measurement of each output.
+    fn observed(
+        prior: JointPrior,
+        model: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static,
+        measured: Vec<f64>,
+        noise: Noise,
+        reference: Reference,
+    ) -> Result<Self, Error> {
+        let counter = Counter::default();
+        let likelihood = Box::new(Observations::new(counter.wrap(model), measured, noise)?);
+        Ok(Self { prior, likelihood, reference, counter })
+    }
+}
+
+#[derive(Default)]
+struct Counter(Arc<AtomicUsize>);
+
+impl Counter {
+    fn wrap<R, F: Fn(&[f64]) -> R>(&self, model: F) -> impl Fn(&[f64]) -> R + use<R, F> {
+        let count = Arc::clone(&self.0);
+        move |x| {
+            count.fetch_add(1, Ordering::Relaxed);
+            model(x)
+        }
+    }
+}
+
+fn named<'a>(
+    parameters: impl IntoIterator<Item = (&'a str, Marginal)>,
+) -> Result<JointPrior, Error> {
+    parameters
+        .into_iter()
+        .fold(JointPrior::builder(), |prior, (name, marginal)| prior.parameter(name, marginal))
+        .build()
+}
+
+/// Parameters named `stem1`, `stem2` and so on.
+fn numbered(
+    stem: &str,
+    marginals: impl IntoIterator<Item = Marginal>,
+) -> Result<JointPrior, Error> {
+    let numbered = (1..).zip(marginals);
+    numbered
+        .fold(JointPrior::builder(), |prior, (number, marginal)| {
+            prior.parameter(format!("{stem}{number}"), marginal)
+        })
+        .build()
+}

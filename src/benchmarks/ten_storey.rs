@@ -1,0 +1,150 @@
+//! A ten-storey shear building under an earthquake, after Prentzas and Fragiadakis.
+
+use std::path::Path;
+
+use super::text::{TextFile, starts_with};
+use super::{Problem, Reference, numbered};
+use crate::{Error, Marginal, Noise};
+
+const STOREYS: usize = 10;
+const FLOOR_MASS: f64 = 2e4;
+const DASHPOT: f64 = 6e4;
+const GRAVITY: f64 = 9.81;
+const STEP: f64 = 0.02;
+const STEPS: usize = 500;
+
+pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
+    let record = series::<2>(&data.join("elcentro_chopra.csv"), &["time", "acc"], 0)?;
+    let ground: Vec<f64> = record.iter().map(|row| GRAVITY * row[1]).collect();
+    let rows = series::<3>(
+        &data.join("ten_storey_observations.csv"),
+        &["time", "floor_1", "floor_10"],
+        1,
+    )?;
+    let reference = Reference::new(
+        Some(324.9925),
+        &[2.12943, 1.73401, 2.02291, 1.97208, 1.76761, 1.76899, 1.85644, 1.76188, 1.89494, 1.67016]
+            .map(|k| k * 1e7),
+        &[2.1387, 1.6916, 1.7574, 2.4414, 2.4535, 3.312, 2.6787, 2.6106, 3.2081, 2.6818]
+            .map(|k| k * 1e5),
+    );
+    Problem::observed(
+        numbered("k", [Marginal::normal(2e7, 6e6)?.truncated(0.0, f64::INFINITY)?; STOREYS])?,
+        move |stiffnesses| accelerations(stiffnesses, &ground),
+        rows.iter().flat_map(|row| [row[1], row[2]]).collect(),
+        Noise::gaussian([0.119, 0.238].repeat(STEPS))?,
+        reference,
+    )
+}
+
+/// The rows for the steps from `first` to the last, checked against their times.
+fn series<const N: usize>(
+    path: &Path,
+    header: &[&str],
+    first: usize,
+) -> Result<Vec<[f64; N]>, Error> {
+    let file = TextFile::read(path)?;
+    let rows = file.table::<N>(&header.join(","), |cells| starts_with(cells, header))?;
+    let row_at = |step: usize| {
+        let time = step as f64 * STEP;
+        let row = rows.get(step - first).filter(|row| (row[0] - time).abs() < 1e-6);
+        row.copied().ok_or_else(|| {
+            file.error(format!("the row for time {time:.2} is missing or out of order"))
+        })
+    };
+    (first..=STEPS).map(row_at).collect()
+}
+
+/// The lowest and the top floor's absolute accelerations at each step, by Newmark's average acceleration.
+fn accelerations(stiffnesses: &[f64], ground: &[f64]) -> Vec<f64> {
+    // The tridiagonal matrix M + C Δt/2 + K Δt²/4 is eliminated once, from the ground up.
+    let link = |storey: usize| {
+        stiffnesses.get(storey).map_or(0.0, |k| 0.5 * STEP * DASHPOT + 0.25 * STEP * STEP * k)
+    };
+    let links: [f64; STOREYS + 1] = std::array::from_fn(link);
+    let mut pivots = [0.0; STOREYS];
+    for floor in 0..STOREYS {
+        let eliminated = if floor > 0 { links[floor].powi(2) / pivots[floor - 1] } else { 0.0 };
+        pivots[floor] = FLOOR_MASS + links[floor] + links[floor + 1] - eliminated;
+    }
+
+    let (mut position, mut velocity, mut acceleration) =
+        ([0.0; STOREYS], [0.0; STOREYS], [-ground[0]; STOREYS]);
+    let mut outputs = Vec::with_capacity(2 * STEPS);
+    for shake in &ground[1..] {
+        for floor in 0..STOREYS {
+            position[floor] += STEP * velocity[floor] + 0.25 * STEP * STEP * acceleration[floor];
+            velocity[floor] += 0.5 * STEP * acceleration[floor];
+        }
+        let drift = |of: &[f64; STOREYS], storey: usize| {
+            of[storey] - if storey > 0 { of[storey - 1] } else { 0.0 }
+        };
+        let shear = |storey| {
+            stiffnesses
+                .get(storey)
+                .map_or(0.0, |k| k * drift(&position, storey) + DASHPOT * drift(&velocity, storey))
+        };
+        let mut carried = 0.0;
+        for floor in 0..STOREYS {
+            carried = (shear(floor + 1) - shear(floor) - FLOOR_MASS * shake
+                + links[floor] * carried)
+                / pivots[floor];
+            acceleration[floor] = carried;
+        }
+        for floor in (0..STOREYS).rev() {
+            acceleration[floor] += acceleration
+                .get(floor + 1)
+                .map_or(0.0, |above| links[floor + 1] / pivots[floor] * above);
+            position[floor] += 0.25 * STEP * STEP * acceleration[floor];
+            velocity[floor] += 0.5 * STEP * acceleration[floor];
+        }
+        outputs.extend([acceleration[0] + shake, acceleration[STOREYS - 1] + shake]);
+    }
+    outputs
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{DMatrix, DVector};
+
+    use super::*;
+
+    /// Average acceleration is the trapezoidal rule, here on the dense first-order system.
+    #[test]
+    fn agrees_with_the_trapezoidal_rule() {
+        let stiffnesses: Vec<f64> = (0..STOREYS).map(|storey| 2e7 - 1e6 * storey as f64).collect();
+        let ground: Vec<f64> = (0..60).map(|step| (0.3 * f64::from(step)).cos()).collect();
+        let drifts =
+            DMatrix::from_fn(STOREYS, STOREYS, |i, j| f64::from(i == j) - f64::from(i == j + 1));
+        let assemble = |springs: &[f64]| {
+            -drifts.transpose()
+                * DMatrix::from_diagonal(&DVector::from_row_slice(springs))
+                * &drifts
+                / FLOOR_MASS
+        };
+        let mut system = DMatrix::zeros(2 * STOREYS, 2 * STOREYS);
+        system.view_mut((0, STOREYS), (STOREYS, STOREYS)).fill_with_identity();
+        system.view_mut((STOREYS, 0), (STOREYS, STOREYS)).copy_from(&assemble(&stiffnesses));
+        system
+            .view_mut((STOREYS, STOREYS), (STOREYS, STOREYS))
+            .copy_from(&assemble(&[DASHPOT; STOREYS]));
+        let implicit = (DMatrix::identity(2 * STOREYS, 2 * STOREYS) - &system * (0.5 * STEP)).lu();
+        let forcing = DVector::from_fn(2 * STOREYS, |i, _| -f64::from(i >= STOREYS));
+
+        let mut state = DVector::zeros(2 * STOREYS);
+        for (shakes, found) in ground.windows(2).zip(accelerations(&stiffnesses, &ground).chunks(2))
+        {
+            state = implicit
+                .solve(
+                    &(&state
+                        + (&system * &state + &forcing * (shakes[0] + shakes[1])) * (0.5 * STEP)),
+                )
+                .unwrap();
+            let absolute = &system * &state;
+            assert!(
+                (found[0] - absolute[STOREYS]).abs() < 1e-9
+                    && (found[1] - absolute[2 * STOREYS - 1]).abs() < 1e-9
+            );
+        }
+    }
+}

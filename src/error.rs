@@ -1,0 +1,178 @@
+//! The crate's error type, and the checks that produce it.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+/// Why a problem could not be stated, or an update could not give a result.
+///
+/// A spent budget is no error: see [`Status`](crate::Status).
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A number is outside its range.
+    #[error("{name} is {value:?}, but must be {expected}")]
+    InvalidValue {
+        /// The setting or argument.
+        name: String,
+        /// What was given.
+        value: f64,
+        /// What is allowed.
+        expected: String,
+    },
+    /// A list or matrix has the wrong size.
+    #[error("{name} has {found} entries, but needs {expected}")]
+    LengthMismatch {
+        /// The list or matrix.
+        name: String,
+        /// The size that fits.
+        expected: usize,
+        /// The size that was given.
+        found: usize,
+    },
+    /// Two parameters have the same name.
+    #[error("the name {name:?} is used for two parameters")]
+    DuplicateName {
+        /// The name.
+        name: String,
+    },
+    /// No parameter has this name.
+    #[error("no parameter is named {name:?}")]
+    UnknownName {
+        /// The name.
+        name: String,
+    },
+    /// The benchmark suite has no problem of this name.
+    #[error("no benchmark problem is named {name:?}")]
+    UnknownProblem {
+        /// The name.
+        name: String,
+    },
+    /// A parameter cannot be used as asked.
+    #[error("parameter {name:?} {reason}")]
+    InvalidParameter {
+        /// The parameter.
+        name: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// A correlation or covariance matrix is not positive definite.
+    #[error("{matrix} is not positive definite: it first fails at {culprit}")]
+    NotPositiveDefinite {
+        /// The matrix.
+        matrix: String,
+        /// The first row that contradicts the rows before it.
+        culprit: String,
+    },
+    /// The model's outputs do not match the observations in number.
+    #[error("the model returned {found} outputs, but the observations need {expected}")]
+    OutputCount {
+        /// The number of observed quantities.
+        expected: usize,
+        /// The number of outputs.
+        found: usize,
+    },
+    /// The model reported a fatal error, or a run failed under
+    /// [`FailurePolicy::Stop`](crate::FailurePolicy::Stop).
+    #[error("the model failed at {inputs:?}: {message}")]
+    ModelFailed {
+        /// The parameters of the run.
+        inputs: Vec<f64>,
+        /// The model's own words.
+        message: String,
+    },
+    /// No run of the model succeeded.
+    #[error("all {calls} runs of the model failed, the first with: {message}")]
+    AllRunsFailed {
+        /// The runs made.
+        calls: usize,
+        /// The first failure's message.
+        message: String,
+    },
+    /// No run had a likelihood above zero, so there is no posterior to report.
+    #[error("the likelihood was zero in all {calls} runs: check the prior against the data")]
+    ZeroLikelihood {
+        /// The runs made.
+        calls: usize,
+    },
+    /// The update was stopped before its first run.
+    #[error("the update was stopped before its first run of the model")]
+    NoRuns,
+    /// A surrogate could not be fitted or used.
+    #[error("the surrogate failed: {reason}")]
+    Surrogate {
+        /// The cause.
+        reason: String,
+    },
+    /// The operating system refused the threads.
+    #[error("cannot start the threads: {reason}")]
+    Threads {
+        /// The cause.
+        reason: String,
+    },
+    /// A file is missing, too large or unreadable.
+    #[error("cannot use {}: {reason}", path.display())]
+    File {
+        /// The file.
+        path: PathBuf,
+        /// The cause, with the line where there is one.
+        reason: String,
+    },
+}
+
+impl Error {
+    pub(crate) fn invalid(name: &str, value: f64, expected: impl Into<String>) -> Self {
+        Self::InvalidValue { name: name.to_owned(), value, expected: expected.into() }
+    }
+
+    pub(crate) fn parameter(name: &str, reason: impl Into<String>) -> Self {
+        Self::InvalidParameter { name: name.to_owned(), reason: reason.into() }
+    }
+
+    pub(crate) fn surrogate(reason: impl Into<String>) -> Self {
+        Self::Surrogate { reason: reason.into() }
+    }
+}
+
+pub(crate) fn require(holds: bool, name: &str, value: f64, expected: &str) -> Result<f64, Error> {
+    if holds { Ok(value) } else { Err(Error::invalid(name, value, expected)) }
+}
+
+pub(crate) fn finite(name: &str, value: f64) -> Result<f64, Error> {
+    require(value.is_finite(), name, value, "finite")
+}
+
+pub(crate) fn positive(name: &str, value: f64) -> Result<f64, Error> {
+    require(value.is_finite() && value > 0.0, name, value, "positive and finite")
+}
+
+pub(crate) fn within(name: &str, value: f64, range: RangeInclusive<f64>) -> Result<f64, Error> {
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    Err(Error::invalid(name, value, format!("from {} to {}", range.start(), range.end())))
+}
+
+pub(crate) fn count_within(
+    name: &str,
+    count: usize,
+    range: RangeInclusive<usize>,
+) -> Result<(), Error> {
+    if *range.end() == usize::MAX && count < *range.start() {
+        return Err(Error::invalid(name, count as f64, format!("at least {}", range.start())));
+    }
+    within(name, count as f64, *range.start() as f64..=*range.end() as f64).map(drop)
+}
+
+pub(crate) fn all_finite(name: &str, values: &[f64]) -> Result<(), Error> {
+    match values.iter().position(|value| !value.is_finite()) {
+        Some(index) => Err(Error::invalid(&format!("{name}[{index}]"), values[index], "finite")),
+        None => Ok(()),
+    }
+}
+
+pub(crate) fn same_length(name: &str, expected: usize, found: usize) -> Result<(), Error> {
+    if expected == found {
+        return Ok(());
+    }
+    Err(Error::LengthMismatch { name: name.to_owned(), expected, found })
+}

@@ -1,0 +1,207 @@
+//! The count of calls, the budget, and the observers.
+
+use super::failures::{FailurePolicy, Failures};
+use super::progress::{Level, Observer, Progress};
+use super::runner::{Outcome, Runner};
+use crate::error::{Error, all_finite, same_length};
+use crate::likelihood::Likelihood;
+use crate::prior::Prior;
+
+/// If this many runs fail before one works, the model is taken to be broken.
+const MAX_OPENING_FAILURES: usize = 100;
+
+/// The user's settings for the runs.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Limits {
+    pub seed: u64,
+    pub max_calls: Option<usize>,
+    pub batch_size: Option<usize>,
+    pub on_failure: FailurePolicy,
+    pub max_ln_likelihood: Option<f64>,
+}
+
+/// Why runs were refused.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Halt {
+    Budget,
+    Observer,
+}
+
+/// A [`Method`](crate::Method)'s view of the problem: `ln L` as a function of standard normal points.
+pub struct Evaluator<'a> {
+    runner: Runner<'a>,
+    dimension: usize,
+    limits: Limits,
+    observers: Vec<Observer<'a>>,
+    stop_requested: bool,
+    halt: Option<Halt>,
+    calls: usize,
+    failures: Failures,
+    best: f64,
+    levels: Vec<Level>,
+}
+
+impl<'a> Evaluator<'a> {
+    pub(crate) fn new(
+        prior: &'a dyn Prior,
+        likelihood: &'a dyn Likelihood,
+        limits: Limits,
+        observers: Vec<Observer<'a>>,
+    ) -> Self {
+        Self {
+            runner: Runner {
+                prior,
+                likelihood,
+                names: prior.names(),
+                on_failure: limits.on_failure,
+            },
+            dimension: prior.dimension(),
+            limits,
+            observers,
+            stop_requested: false,
+            halt: None,
+            calls: 0,
+            failures: Failures::default(),
+            best: f64::NEG_INFINITY,
+            levels: Vec::new(),
+        }
+    }
+
+    /// The number of coordinates of a point.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The seed from which all of the method's randomness must come.
+    pub fn seed(&self) -> u64 {
+        self.limits.seed
+    }
+
+    /// How many points a method that chooses its runs should choose at once.
+    pub fn batch_size(&self) -> usize {
+        self.limits.batch_size.unwrap_or(1)
+    }
+
+    /// The model calls made so far.
+    pub fn calls(&self) -> usize {
+        self.calls
+    }
+
+    /// The largest `ln L` known, `-ln c`: the user's bound, or the best run if that is higher.
+    pub fn max_ln_likelihood(&self) -> f64 {
+        self.limits.max_ln_likelihood.map_or(self.best, |given| given.max(self.best))
+    }
+
+    /// Runs the model at `points`, which holds one point after another, and returns each `ln L`.
+    ///
+    /// A failed run gives `-inf`. Once the budget is spent or an observer has stopped the update,
+    /// the answer covers only the first points, or none: the method then returns its best estimate.
+    pub fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        let count = points.len() / self.dimension;
+        same_length("the list of coordinates", count * self.dimension, points.len())?;
+        all_finite("points", points)?;
+        if self.calls == 0 {
+            self.notify();
+        }
+        let mut values = Vec::with_capacity(count);
+        while values.len() < count {
+            let allowed = self.limits.max_calls.map_or(usize::MAX, |budget| budget - self.calls);
+            if self.stop_requested || allowed == 0 {
+                self.halt = Some(if self.stop_requested { Halt::Observer } else { Halt::Budget });
+                break;
+            }
+            let size = self.next_batch_size().min(allowed).min(count - values.len());
+            let batch = &points[values.len() * self.dimension..][..size * self.dimension];
+            for outcome in self.runner.run_batch(batch, &self.failures) {
+                values.push(self.account(outcome)?);
+            }
+            if self.calls >= MAX_OPENING_FAILURES && self.failures.count == self.calls {
+                return Err(self.nothing_found());
+            }
+            self.notify();
+        }
+        Ok(values)
+    }
+
+    /// Adds a level to the history and tells the observers. See [`Level`] for the arguments.
+    pub fn finish_level(&mut self, ln_evidence: f64, distance: f64) {
+        self.record(Level::new(ln_evidence, distance));
+    }
+
+    pub(crate) fn record(&mut self, level: Level) {
+        self.levels.push(Level { calls: self.calls, ..level });
+        self.notify();
+    }
+
+    /// Small at first, so that observers hear early; then large, so that threads stay busy.
+    fn next_batch_size(&self) -> usize {
+        self.limits.batch_size.unwrap_or((self.calls / 4).clamp(64, 4096))
+    }
+
+    fn account(&mut self, outcome: Outcome) -> Result<f64, Error> {
+        self.calls += usize::from(!matches!(outcome, Outcome::NotRun));
+        match outcome {
+            Outcome::Value(value) => {
+                self.best = self.best.max(value);
+                return Ok(value);
+            }
+            Outcome::NotRun => {}
+            Outcome::Failed(failure) => self.failures.record(&failure.0, failure.1),
+            Outcome::Fatal(error) => return Err(*error),
+        }
+        Ok(f64::NEG_INFINITY)
+    }
+
+    fn notify(&mut self) {
+        let progress = Progress {
+            calls: self.calls,
+            failures: self.failures.count,
+            max_calls: self.limits.max_calls,
+            levels: self.levels.len(),
+            last_level: self.levels.last().copied(),
+        };
+        for observer in &mut self.observers {
+            self.stop_requested |= observer(&progress).is_break();
+        }
+    }
+
+    /// The error for an update in which no run had a likelihood above zero.
+    pub(crate) fn nothing_found(&self) -> Error {
+        if self.calls == 0 {
+            Error::NoRuns
+        } else if self.failures.count == self.calls {
+            Error::AllRunsFailed { calls: self.calls, message: self.failures.first_message.clone() }
+        } else {
+            Error::ZeroLikelihood { calls: self.calls }
+        }
+    }
+
+    /// The highest `ln L` of any run.
+    pub(crate) fn best(&self) -> f64 {
+        self.best
+    }
+
+    pub(crate) fn prior(&self) -> &'a dyn Prior {
+        self.runner.prior
+    }
+
+    pub(crate) fn max_calls(&self) -> Option<usize> {
+        self.limits.max_calls
+    }
+
+    pub(crate) fn given_bound(&self) -> Option<f64> {
+        self.limits.max_ln_likelihood
+    }
+
+    pub(crate) fn halt(&self) -> Option<Halt> {
+        self.halt
+    }
+
+    pub(crate) fn failures(&self) -> &Failures {
+        &self.failures
+    }
+
+    pub(crate) fn into_levels(self) -> Vec<Level> {
+        self.levels
+    }
+}

@@ -1,0 +1,45 @@
+//! What happens when a run of the model fails.
+
+use std::collections::HashSet;
+
+/// Bounds the memory that a cheap model with millions of failures can take.
+const MAX_REMEMBERED_VALUES: usize = 1 << 20;
+
+/// What an update does when a run gives NaN or an error.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum FailurePolicy {
+    /// The run counts as zero likelihood, and the posterior reports how many there were.
+    #[default]
+    ZeroLikelihood,
+    /// The update ends with [`Error::ModelFailed`](crate::Error::ModelFailed).
+    Stop,
+}
+
+/// The failed runs so far.
+#[derive(Debug, Default)]
+pub(crate) struct Failures {
+    pub count: usize,
+    pub first_message: String,
+    inputs: HashSet<Vec<u64>>,
+}
+
+impl Failures {
+    pub(super) fn record(&mut self, parameters: &[f64], message: String) {
+        if self.count == 0 {
+            self.first_message = message;
+        }
+        self.count += 1;
+        if self.inputs.len() * parameters.len() < MAX_REMEMBERED_VALUES {
+            self.inputs.insert(bits(parameters));
+        }
+    }
+
+    pub(super) fn contains(&self, parameters: &[f64]) -> bool {
+        self.count > 0 && self.inputs.contains(&bits(parameters))
+    }
+}
+
+fn bits(parameters: &[f64]) -> Vec<u64> {
+    parameters.iter().map(|value| value.to_bits()).collect()
+}

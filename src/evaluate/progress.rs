@@ -1,0 +1,49 @@
+//! What an update tells its observers, and keeps as its history.
+
+use std::ops::ControlFlow;
+
+pub(crate) type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a>;
+
+/// One finished step of a method: a subset, a round of sampling, or a refinement of the surrogate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Level {
+    /// The model calls made so far.
+    pub calls: usize,
+    /// The estimate of `ln Z` at this point.
+    pub ln_evidence: f64,
+    /// The logarithm of the factor by which the stopping rule is missed: zero once it is met.
+    pub distance: f64,
+    /// A subset's probability, given the one before.
+    pub probability: Option<f64>,
+    /// The share of proposals that were accepted, in methods that accept and reject.
+    pub acceptance_rate: Option<f64>,
+}
+
+impl Level {
+    pub(crate) fn new(ln_evidence: f64, distance: f64) -> Self {
+        Self {
+            calls: 0,
+            ln_evidence,
+            distance: distance.max(0.0),
+            probability: None,
+            acceptance_rate: None,
+        }
+    }
+}
+
+/// The state of a running update, as an [observer](crate::Update::observer) sees it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The model calls made so far.
+    pub calls: usize,
+    /// How many of them failed.
+    pub failures: usize,
+    /// The budget, if there is one.
+    pub max_calls: Option<usize>,
+    /// The number of finished levels.
+    pub levels: usize,
+    /// The last finished level.
+    pub last_level: Option<Level>,
+}

@@ -1,0 +1,70 @@
+//! Runs that are predicted before they are made, and that must come true before a method may stop.
+//!
+//! A stopping rule rests on the surrogate's opinion of itself, and on few runs that opinion is too high.
+
+use super::choice::{Aim, Planned};
+
+/// A surrogate that was hard to learn is tested longer: one check for every so many runs.
+const RUNS_PER_CHECK: usize = 6;
+/// A run is a surprise if it is off by more than three sds and this.
+const SLACK: f64 = 0.1;
+/// A run this far below the best that falls short of its prediction changes nothing.
+const IRRELEVANT_DEPTH: f64 = 10.0;
+/// Checks vouch for one answer. If `ln Z` moves by more than this, they start again.
+const MAX_DRIFT: f64 = 0.2;
+
+#[derive(Debug)]
+pub(crate) struct Checks {
+    fewest: usize,
+    passed: usize,
+    other_runs: usize,
+    ln_evidence: f64,
+}
+
+impl Checks {
+    pub(crate) fn new(fewest: usize) -> Self {
+        Self { fewest, passed: 0, other_runs: 0, ln_evidence: f64::NAN }
+    }
+
+    pub(crate) fn have_begun(&self) -> bool {
+        self.passed > 0
+    }
+
+    pub(crate) fn remaining(&self) -> usize {
+        self.fewest.max(self.other_runs / RUNS_PER_CHECK).saturating_sub(self.passed)
+    }
+
+    /// The aims of the next checks: inside the posterior and outside it by turns, and then only outside.
+    pub(crate) fn aims(&self) -> impl Iterator<Item = Aim> + use<> {
+        let fewest = self.fewest;
+        (self.passed..).map(move |check| {
+            if check % 2 == 0 && check <= fewest { Aim::Confirm } else { Aim::Explore }
+        })
+    }
+
+    /// Notes the answer that the stopping rule now accepts.
+    pub(crate) fn vouch_for(&mut self, ln_evidence: f64) {
+        if !self.have_begun() || (ln_evidence - self.ln_evidence).abs() > MAX_DRIFT {
+            (self.passed, self.ln_evidence) = (0, ln_evidence);
+        }
+    }
+
+    /// Compares a batch with its predictions. One surprise cancels every check so far.
+    pub(crate) fn record(&mut self, batch: &[Planned], values: &[f64], best: f64) {
+        let checks =
+            batch.iter().filter(|run| matches!(run.aim, Aim::Confirm | Aim::Explore)).count();
+        self.other_runs += batch.len() - checks;
+        let surprised = batch.iter().zip(values).any(|(run, &value)| is_surprise(run, value, best));
+        self.passed =
+            if surprised || values.len() < batch.len() { 0 } else { self.passed + checks };
+    }
+}
+
+fn is_surprise(run: &Planned, value: f64, best: f64) -> bool {
+    let (predicted, relevant) = (run.belief.value(), best - IRRELEVANT_DEPTH);
+    let margin = 3.0 * run.belief.sd + SLACK;
+    if predicted == f64::NEG_INFINITY {
+        return value > relevant;
+    }
+    value > predicted + margin || (value < predicted - margin && predicted > relevant)
+}

@@ -1,0 +1,126 @@
+//! Importance sampling on the emulator, with a mixture that is carried from one refinement to the next.
+
+use super::assessment::Assessment;
+use super::emulator::Emulator;
+use super::training::TrainingSet;
+use crate::error::Error;
+use crate::numerics::ellipsoid::Ellipsoid;
+use crate::numerics::points::{descending, row, squared_distance};
+use crate::numerics::random::Streams;
+use crate::sampler::Target;
+use crate::sampler::cross_entropy::{CrossEntropy, Plan};
+use crate::sampler::mixture::{Component, Mixture};
+use crate::surrogate::Surrogate;
+
+/// The best runs that get a component of their own, so that a known mode is never lost.
+const ANCHORS: usize = 8;
+const ANCHOR_SHARE: f64 = 0.2;
+const WIDE_SHARE: f64 = 0.2;
+const LEARNED_SHARE: f64 = 0.6;
+const MAX_COMPONENTS: usize = 16;
+/// Enough to choose a run and to tell a large error from a small one.
+const QUICK_SIZE: f64 = 100.0;
+const QUICK_ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 60;
+
+/// The chance that the true model accepts a point. Unlike the surrogate's mean, it also covers the
+/// places that the surrogate rejects without being sure.
+struct Plausible<'e, 'a, S> {
+    emulator: &'e Emulator<'a, S>,
+    bound: f64,
+}
+
+impl<S: Surrogate + Clone> Target for Plausible<'_, '_, S> {
+    fn dimension(&self) -> usize {
+        self.emulator.training.dimension
+    }
+
+    fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        Ok(self
+            .emulator
+            .beliefs(points)?
+            .iter()
+            .map(|belief| belief.ln_acceptance(self.bound))
+            .collect())
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Survey {
+    proposal: Option<Mixture>,
+}
+
+impl Survey {
+    /// A rough look, by a few cross-entropy steps from the last mixture.
+    pub(crate) fn quick<S: Surrogate + Clone>(
+        &mut self,
+        emulator: &Emulator<'_, S>,
+        streams: &mut Streams,
+    ) -> Result<Assessment, Error> {
+        let plan = plan(emulator.training.dimension, QUICK_SIZE, QUICK_ROUNDS);
+        self.assess(emulator, self.proposal.is_none(), plan, streams)
+    }
+
+    /// A fresh search from the prior as well, and samples up to this effective size.
+    pub(crate) fn thorough<S: Surrogate + Clone>(
+        &mut self,
+        emulator: &Emulator<'_, S>,
+        effective_size: f64,
+        streams: &mut Streams,
+    ) -> Result<Assessment, Error> {
+        let plan = plan(emulator.training.dimension, effective_size, MAX_ROUNDS);
+        let samples_per_round = plan.samples_per_round.max(effective_size as usize);
+        self.assess(emulator, true, Plan { samples_per_round, ..plan }, streams)
+    }
+
+    fn assess<S: Surrogate + Clone>(
+        &mut self,
+        emulator: &Emulator<'_, S>,
+        search_afresh: bool,
+        effort: Plan,
+        streams: &mut Streams,
+    ) -> Result<Assessment, Error> {
+        let (dimension, bound) = (emulator.training.dimension, emulator.training.bound());
+        let mut target = Plausible { emulator, bound };
+        let mut components = anchors(&emulator.training);
+        components
+            .extend(self.proposal.iter().flat_map(|proposal| proposal.components(LEARNED_SHARE)));
+        if search_afresh {
+            let mut search = CrossEntropy::from_prior(dimension);
+            search.run(&mut target, plan(dimension, QUICK_SIZE, MAX_ROUNDS), streams)?;
+            components.extend(search.proposal().components(LEARNED_SHARE));
+        }
+        let mut sampler = CrossEntropy::from_mixture(Mixture::new(dimension, components));
+        sampler.run(&mut target, effort, streams)?;
+        self.proposal = Some(sampler.proposal().clone());
+        let plausible = sampler.sample().clone();
+        let beliefs = emulator.beliefs(&plausible.points)?;
+        Ok(Assessment::new(plausible, beliefs, bound))
+    }
+}
+
+fn plan(dimension: usize, effective_size: f64, max_rounds: usize) -> Plan {
+    Plan {
+        samples_per_round: Plan::default_samples(dimension),
+        max_components: MAX_COMPONENTS,
+        max_rounds,
+        effective_size,
+    }
+}
+
+/// A component a little wider than the prior, and one at each of the best runs that reaches its neighbour.
+fn anchors(training: &TrainingSet<'_>) -> Vec<Component> {
+    let TrainingSet { dimension, points, values, .. } = training;
+    let anchor = |run: usize| {
+        let centre = row(points, *dimension, run);
+        let gaps = points.chunks_exact(*dimension).map(|other| squared_distance(other, centre));
+        let radius = (gaps.filter(|&gap| gap > 0.0).fold(1.0, f64::min) / *dimension as f64).sqrt();
+        Component {
+            share: ANCHOR_SHARE / ANCHORS as f64,
+            shape: Ellipsoid::sphere(centre.to_vec(), radius),
+        }
+    };
+    let wide =
+        Component { share: WIDE_SHARE, shape: Ellipsoid::sphere(vec![0.0; *dimension], 1.2) };
+    descending(values).into_iter().take(ANCHORS).map(anchor).chain([wide]).collect()
+}

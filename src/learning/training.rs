@@ -1,0 +1,138 @@
+//! The runs of the true model.
+
+use crate::error::{Error, all_finite};
+use crate::evaluate::Evaluator;
+use crate::numerics::design::Sobol;
+use crate::numerics::normal::ln_density;
+use crate::numerics::points::{max, nearest};
+use crate::numerics::random::Stream;
+use crate::prior::Prior;
+use crate::sampler::Sample;
+
+/// The first design is wider than the prior, since the data often point to its tails.
+const DESIGN_SPREAD: f64 = 1.5;
+/// Equal values may only have missed the feature, so this many more runs look for one. They find a
+/// region that holds 5% of the prior at least 96 times in 100.
+const RUNS_TO_BELIEVE_FLAT: usize = 64;
+/// How sharply the doubt about a zero-likelihood region follows the ratio of squared distances.
+const BOUNDARY_SHARPNESS: i32 = 3;
+
+/// The runs with a finite `ln L`, and apart from them those that failed or had zero likelihood.
+///
+/// A *point* is in standard normal space. A *site* is the same place in the surrogate's space.
+pub(crate) struct TrainingSet<'a> {
+    prior: &'a dyn Prior,
+    pub dimension: usize,
+    pub points: Vec<f64>,
+    pub sites: Vec<f64>,
+    pub values: Vec<f64>,
+    void_sites: Vec<f64>,
+    given_bound: Option<f64>,
+}
+
+impl<'a> TrainingSet<'a> {
+    /// Runs a Sobol design of `size` points, and goes on, up to `limit`, while there is nothing to fit.
+    pub(crate) fn from_design(
+        evaluator: &mut Evaluator<'a>,
+        size: usize,
+        limit: usize,
+        stream: &mut Stream,
+    ) -> Result<Self, Error> {
+        let (prior, dimension) = (evaluator.prior(), evaluator.dimension());
+        let mut set = Self {
+            prior,
+            dimension,
+            points: Vec::new(),
+            sites: Vec::new(),
+            values: Vec::new(),
+            void_sites: Vec::new(),
+            given_bound: evaluator.given_bound(),
+        };
+        let mut design = Sobol::new(dimension, stream);
+        set.run(evaluator, &design.take(size, DESIGN_SPREAD))?;
+        while evaluator.halt().is_none() && set.runs() < limit {
+            let flat = set.values.iter().all(|value| set.best() - value < 1e-9);
+            if set.can_be_fitted() && (!flat || set.runs() >= size + RUNS_TO_BELIEVE_FLAT) {
+                break;
+            }
+            set.run(evaluator, &design.take(evaluator.batch_size().min(limit - set.runs()), 1.0))?;
+        }
+        Ok(set)
+    }
+
+    /// Runs the model and keeps the results. There are fewer if calls were refused.
+    pub(crate) fn run(
+        &mut self,
+        evaluator: &mut Evaluator<'_>,
+        points: &[f64],
+    ) -> Result<Vec<f64>, Error> {
+        let sites = self.sites_of(points)?;
+        let values = evaluator.evaluate(points)?;
+        for ((point, site), &value) in
+            points.chunks_exact(self.dimension).zip(sites.chunks_exact(self.dimension)).zip(&values)
+        {
+            if value.is_finite() {
+                self.points.extend_from_slice(point);
+                self.sites.extend_from_slice(site);
+                self.values.push(value);
+            } else {
+                self.void_sites.extend_from_slice(site);
+            }
+        }
+        Ok(values)
+    }
+
+    pub(crate) fn sites_of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut sites = points.to_vec();
+        sites
+            .chunks_exact_mut(self.dimension)
+            .for_each(|point| self.prior.to_surrogate_space(point));
+        all_finite("the prior's surrogate coordinates", &sites)?;
+        Ok(sites)
+    }
+
+    pub(crate) fn runs(&self) -> usize {
+        self.values.len() + self.void_sites.len() / self.dimension
+    }
+
+    pub(crate) fn can_be_fitted(&self) -> bool {
+        self.values.len() >= 2
+    }
+
+    pub(crate) fn all_sites(&self) -> Vec<f64> {
+        [self.sites.as_slice(), &self.void_sites].concat()
+    }
+
+    pub(crate) fn best(&self) -> f64 {
+        max(&self.values)
+    }
+
+    /// `-ln c`: the user's bound, or the best run if that is higher.
+    pub(crate) fn bound(&self) -> f64 {
+        self.given_bound.map_or(self.best(), |given| given.max(self.best()))
+    }
+
+    /// The chance of zero likelihood at a site: one half midway between a run of each kind.
+    ///
+    /// A jump to `-inf` would ruin a smooth surrogate, so such runs are classified instead of fitted.
+    pub(crate) fn void_probability(&self, site: &[f64]) -> f64 {
+        if self.void_sites.is_empty() {
+            return 0.0;
+        }
+        let ratio =
+            nearest(site, &self.void_sites).1 / nearest(site, &self.sites).1.max(f64::MIN_POSITIVE);
+        1.0 / (1.0 + ratio.powi(BOUNDARY_SHARPNESS))
+    }
+
+    /// The runs as if drawn like the first design: the last resort when no surrogate can be used.
+    pub(crate) fn as_sample(&self) -> Sample {
+        let ln_weight = |(point, value): (&[f64], &f64)| {
+            let shrunk: Vec<f64> = point.iter().map(|z| z / DESIGN_SPREAD).collect();
+            value + ln_density(point) - ln_density(&shrunk)
+                + self.dimension as f64 * DESIGN_SPREAD.ln()
+        };
+        let ln_weights =
+            self.points.chunks_exact(self.dimension).zip(&self.values).map(ln_weight).collect();
+        Sample { draws: self.runs(), ..Sample::independent(self.points.clone(), ln_weights) }
+    }
+}

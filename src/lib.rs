@@ -1,0 +1,40 @@
+#![doc = include_str!("../README.md")]
+
+#[cfg(feature = "benchmarks")]
+pub mod benchmarks;
+mod error;
+mod evaluate;
+mod learning;
+mod likelihood;
+mod method;
+mod numerics;
+mod posterior;
+mod prior;
+mod sampler;
+mod surrogate;
+mod update;
+
+/// The version of nalgebra whose matrices the API uses.
+pub use nalgebra;
+
+pub use error::Error;
+pub use evaluate::{Evaluator, FailurePolicy, Level, Progress};
+pub use likelihood::{
+    DataGroup, Likelihood, LogLikelihood, Model, ModelError, ModelOutput, Noise, NoiseLevel,
+    Observations, ScalarOutput,
+};
+pub use method::{BuakAis, ImportanceSampling, Method, MonteCarlo, SubsetSimulation};
+pub use posterior::{Estimate, Posterior, Status, Warning};
+pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};
+pub use surrogate::{Kernel, Kriging, Surrogate, Trend};
+pub use update::Update;
+
+/// What most programs need: `use bayesbus::prelude::*;`.
+pub mod prelude {
+    pub use crate::{
+        BuakAis, DataGroup, FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging,
+        Likelihood, LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise,
+        NoiseLevel, Observations, Posterior, Prior, RandomField, Status, SubsetSimulation,
+        Surrogate, Trend, Update,
+    };
+}

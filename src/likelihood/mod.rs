@@ -1,0 +1,51 @@
+//! How well a set of parameters explains the data.
+
+mod model;
+mod noise;
+mod observations;
+
+pub use model::{Model, ModelError, ModelOutput, ScalarOutput};
+pub use noise::{Noise, NoiseLevel};
+pub use observations::{DataGroup, Observations};
+
+use crate::error::Error;
+
+/// The likelihood of the data. Each call counts as one run of the model.
+///
+/// Use [`Observations`] for a model and its measurements, and [`LogLikelihood`] for a closure.
+pub trait Likelihood: Sync {
+    /// The natural logarithm of the likelihood, for parameters in the prior's order and units.
+    ///
+    /// `-inf` is a valid answer, and anything below -1e100 means the same. NaN and `+inf` are
+    /// failed runs. Calls come from several threads at once.
+    fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError>;
+
+    /// Checks, before the first run, that this likelihood suits a prior with these names.
+    fn validate(&self, _names: &[String]) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+/// A [`Likelihood`] from a closure that returns `ln L` as an `f64`, or a `Result` of one.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// let likelihood = LogLikelihood::new(|x: &[f64]| -0.5 * (x[0] - 2.0).powi(2));
+/// assert_eq!(likelihood.ln_likelihood(&[0.0]), Ok(-2.0));
+/// ```
+#[derive(Debug, Clone, Copy)]
+pub struct LogLikelihood<F>(F);
+
+impl<F: Fn(&[f64]) -> R + Sync, R: ScalarOutput> LogLikelihood<F> {
+    /// Wraps the closure, which may borrow.
+    pub fn new(ln_likelihood: F) -> Self {
+        Self(ln_likelihood)
+    }
+}
+
+impl<F: Fn(&[f64]) -> R + Sync, R: ScalarOutput> Likelihood for LogLikelihood<F> {
+    fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
+        (self.0)(parameters).into_scalar()
+    }
+}

@@ -1,0 +1,230 @@
+//! How measurements scatter around a model's outputs.
+
+use nalgebra::DMatrix;
+
+use crate::error::{Error, all_finite, count_within, positive, same_length, within};
+use crate::numerics::ellipsoid::Ellipsoid;
+use crate::numerics::incomplete::ln_beta;
+use crate::numerics::matrix::check_symmetric;
+use crate::numerics::normal::LN_SQRT_TAU;
+use crate::prior::{self, Prior};
+
+/// The size of the noise: one `f64`, a list with one per output, or a parameter of the prior.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// let prior = JointPrior::builder()
+///     .parameter("slope", Marginal::normal(1.0, 0.5)?)
+///     .parameter("sigma", Marginal::lognormal(0.1, 0.1)?)
+///     .build()?;
+/// let known = Noise::gaussian([0.1, 0.3])?;
+/// let unknown = Noise::gaussian(NoiseLevel::unknown_sd(&prior, "sigma")?)?;
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct NoiseLevel(Level);
+
+#[derive(Debug, Clone, PartialEq)]
+enum Level {
+    Shared(f64),
+    PerOutput(Vec<f64>),
+    Unknown { name: String, place: usize, is_variance: bool },
+}
+
+impl NoiseLevel {
+    /// The named parameter is the standard deviation (for Student t noise, the scale).
+    ///
+    /// Its prior must be positive. The model receives it with the others, and must not depend on it.
+    pub fn unknown_sd(prior: &dyn Prior, name: &str) -> Result<Self, Error> {
+        Self::unknown(prior, name, false)
+    }
+
+    /// As [`unknown_sd`](Self::unknown_sd), but the parameter is its square.
+    pub fn unknown_variance(prior: &dyn Prior, name: &str) -> Result<Self, Error> {
+        Self::unknown(prior, name, true)
+    }
+
+    fn unknown(prior: &dyn Prior, name: &str, is_variance: bool) -> Result<Self, Error> {
+        let place = prior::position(&prior.names(), name)?;
+        prior::probe(prior, 1000, |values| {
+            if values[place] >= 0.0 {
+                return Ok(());
+            }
+            Err(Error::parameter(
+                name,
+                "is a noise level, but its prior allows negative values: truncate it at 0",
+            ))
+        })?;
+        Ok(Self(Level::Unknown { name: name.to_owned(), place, is_variance }))
+    }
+
+    fn checked(self) -> Result<Level, Error> {
+        match &self.0 {
+            Level::Shared(sd) => drop(positive("the noise sd", *sd)?),
+            Level::PerOutput(sds) => {
+                for (output, &sd) in sds.iter().enumerate() {
+                    positive(&format!("the noise sd of output {output}"), sd)?;
+                }
+            }
+            Level::Unknown { .. } => {}
+        }
+        Ok(self.0)
+    }
+}
+
+impl From<f64> for NoiseLevel {
+    fn from(sd: f64) -> Self {
+        Self(Level::Shared(sd))
+    }
+}
+
+impl From<Vec<f64>> for NoiseLevel {
+    fn from(sds: Vec<f64>) -> Self {
+        Self(Level::PerOutput(sds))
+    }
+}
+
+impl<const N: usize> From<[f64; N]> for NoiseLevel {
+    fn from(sds: [f64; N]) -> Self {
+        sds.to_vec().into()
+    }
+}
+
+/// The distribution of measurements around the model's outputs.
+///
+/// The densities are normalised, so evidences can be compared across kinds of noise.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Noise(Structure);
+
+#[derive(Debug, Clone, PartialEq)]
+enum Structure {
+    Independent(Shape, Level),
+    Correlated(Ellipsoid),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Shape {
+    Gaussian,
+    Lognormal,
+    StudentT { degrees_of_freedom: f64, ln_norm: f64 },
+}
+
+impl Noise {
+    /// Independent, additive Gaussian noise of this standard deviation.
+    pub fn gaussian(sd: impl Into<NoiseLevel>) -> Result<Self, Error> {
+        Ok(Self(Structure::Independent(Shape::Gaussian, sd.into().checked()?)))
+    }
+
+    /// Additive Gaussian noise with a full covariance among the outputs.
+    pub fn correlated(covariance: &DMatrix<f64>) -> Result<Self, Error> {
+        let name = "the noise covariance";
+        check_symmetric(name, covariance)?;
+        count_within("the size of the noise covariance", covariance.nrows(), 1..=usize::MAX)?;
+        let shape = Ellipsoid::new(vec![0.0; covariance.nrows()], covariance).map_err(|row| {
+            Error::NotPositiveDefinite { matrix: name.to_owned(), culprit: format!("output {row}") }
+        })?;
+        Ok(Self(Structure::Correlated(shape)))
+    }
+
+    /// Multiplicative noise: a measurement's logarithm is normal around the output's, with sd `ln_sd`.
+    ///
+    /// Measurements must be positive. An output that is not has zero likelihood.
+    pub fn lognormal(ln_sd: impl Into<NoiseLevel>) -> Result<Self, Error> {
+        Ok(Self(Structure::Independent(Shape::Lognormal, ln_sd.into().checked()?)))
+    }
+
+    /// Additive Student t noise, which tolerates outliers, with 0.001 to 10,000 degrees of freedom.
+    pub fn student_t(degrees_of_freedom: f64, scale: impl Into<NoiseLevel>) -> Result<Self, Error> {
+        within("the noise's degrees of freedom", degrees_of_freedom, 1e-3..=1e4)?;
+        let ln_norm = ln_beta(0.5 * degrees_of_freedom, 0.5) + 0.5 * degrees_of_freedom.ln();
+        Ok(Self(Structure::Independent(
+            Shape::StudentT { degrees_of_freedom, ln_norm },
+            scale.into().checked()?,
+        )))
+    }
+
+    /// Checks one set of measurements against the noise.
+    pub(super) fn check_data(&self, name: &str, measured: &[f64]) -> Result<(), Error> {
+        all_finite(name, measured)?;
+        if let Structure::Independent(Shape::Lognormal, _) = self.0
+            && let Some(index) = measured.iter().position(|&value| value <= 0.0)
+        {
+            return Err(Error::invalid(
+                &format!("{name}[{index}]"),
+                measured[index],
+                "positive under lognormal noise",
+            ));
+        }
+        match &self.0 {
+            Structure::Independent(_, Level::PerOutput(sds)) => {
+                same_length("the list of noise sds", measured.len(), sds.len())
+            }
+            Structure::Correlated(shape) => {
+                same_length("a row of the noise covariance", measured.len(), shape.dimension())
+            }
+            Structure::Independent(..) => Ok(()),
+        }
+    }
+
+    pub(super) fn check_prior(&self, names: &[String]) -> Result<(), Error> {
+        match &self.0 {
+            Structure::Independent(_, Level::Unknown { name, place, .. })
+                if prior::position(names, name)? != *place =>
+            {
+                Err(Error::parameter(
+                    name,
+                    "has another place in this prior than in the one its noise level was made from",
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The log density of one set of measurements.
+    pub(super) fn ln_density(&self, measured: &[f64], outputs: &[f64], parameters: &[f64]) -> f64 {
+        let pairs = measured.iter().zip(outputs);
+        let shared = |shape: Shape, sd: f64| {
+            if sd > 0.0 {
+                pairs.clone().map(|(&y, &m)| shape.ln_kernel(y, m, sd)).sum::<f64>()
+                    - measured.len() as f64 * sd.ln()
+            } else {
+                f64::NEG_INFINITY
+            }
+        };
+        match &self.0 {
+            Structure::Independent(shape, Level::Shared(sd)) => shared(*shape, *sd),
+            Structure::Independent(shape, Level::Unknown { place, is_variance, .. }) => {
+                let level = parameters.get(*place).copied().unwrap_or(f64::NAN);
+                shared(*shape, if *is_variance { level.sqrt() } else { level })
+            }
+            Structure::Independent(shape, Level::PerOutput(sds)) => {
+                pairs.zip(sds).map(|((&y, &m), &sd)| shape.ln_kernel(y, m, sd) - sd.ln()).sum()
+            }
+            Structure::Correlated(shape) => {
+                let residuals: Vec<f64> = pairs.map(|(y, m)| y - m).collect();
+                // Overflow can make this NaN, which `min` turns into the infinity that it stands for.
+                let misfit =
+                    shape.whiten(&residuals, &mut vec![0.0; residuals.len()]).min(f64::INFINITY);
+                -0.5 * misfit - shape.ln_volume() - measured.len() as f64 * LN_SQRT_TAU
+            }
+        }
+    }
+}
+
+impl Shape {
+    /// The log density of one measurement, but for the term `-ln sd`.
+    fn ln_kernel(self, measured: f64, output: f64, sd: f64) -> f64 {
+        let gaussian = |residual: f64| -0.5 * (residual / sd).powi(2) - LN_SQRT_TAU;
+        match self {
+            Self::Gaussian => gaussian(measured - output),
+            Self::Lognormal if output > 0.0 => gaussian((measured / output).ln()) - measured.ln(),
+            Self::Lognormal => f64::NEG_INFINITY,
+            Self::StudentT { degrees_of_freedom, ln_norm } => {
+                -0.5 * (degrees_of_freedom + 1.0)
+                    * (((measured - output) / sd).powi(2) / degrees_of_freedom).ln_1p()
+                    - ln_norm
+            }
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! A model, its measurements and their noise.
+
+use super::{Likelihood, Model, ModelError, Noise};
+use crate::error::{Error, count_within, same_length};
+
+/// Measurements of consecutive model outputs that share one [`Noise`].
+#[derive(Debug, Clone, PartialEq)]
+pub struct DataGroup {
+    outputs: usize,
+    /// One set of measurements after another.
+    measured: Vec<f64>,
+    noise: Noise,
+}
+
+impl DataGroup {
+    /// One measurement of each output.
+    pub fn new(measured: Vec<f64>, noise: Noise) -> Result<Self, Error> {
+        count_within("the number of measurements", measured.len(), 1..=usize::MAX)?;
+        noise.check_data("measured", &measured)?;
+        Ok(Self { outputs: measured.len(), measured, noise })
+    }
+
+    /// Independent repetitions, each with one measurement of each output.
+    pub fn repeated(repetitions: Vec<Vec<f64>>, noise: Noise) -> Result<Self, Error> {
+        let outputs = repetitions.first().map_or(0, Vec::len);
+        count_within("the number of measurements", outputs, 1..=usize::MAX)?;
+        for (index, measured) in repetitions.iter().enumerate() {
+            let name = format!("repetitions[{index}]");
+            same_length(&name, outputs, measured.len())?;
+            noise.check_data(&name, measured)?;
+        }
+        Ok(Self { outputs, measured: repetitions.concat(), noise })
+    }
+
+    fn ln_likelihood(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
+        self.measured
+            .chunks_exact(self.outputs)
+            .map(|set| self.noise.ln_density(set, outputs, parameters))
+            .sum()
+    }
+}
+
+/// The [`Likelihood`] of measurements of a [`Model`]'s outputs.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// // One run gives a deflection and two frequencies. The frequencies were measured twice.
+/// let model = |x: &[f64]| [1.0 / x[0], x[0].sqrt(), 3.0 * x[0].sqrt()];
+/// let deflection = DataGroup::new(vec![0.26], Noise::lognormal(0.1)?)?;
+/// let frequencies = DataGroup::repeated(vec![vec![2.0, 6.1], vec![1.9, 5.9]], Noise::gaussian(0.1)?)?;
+/// let likelihood = Observations::grouped(model, vec![deflection, frequencies])?;
+/// assert!(likelihood.ln_likelihood(&[4.0]).unwrap() > likelihood.ln_likelihood(&[5.0]).unwrap());
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Observations<M> {
+    model: M,
+    groups: Vec<DataGroup>,
+}
+
+impl<M: Model> Observations<M> {
+    /// One measurement of each output.
+    pub fn new(model: M, measured: Vec<f64>, noise: Noise) -> Result<Self, Error> {
+        Self::grouped(model, vec![DataGroup::new(measured, noise)?])
+    }
+
+    /// Independent repetitions, each with one measurement of each output.
+    pub fn repeated(model: M, repetitions: Vec<Vec<f64>>, noise: Noise) -> Result<Self, Error> {
+        Self::grouped(model, vec![DataGroup::repeated(repetitions, noise)?])
+    }
+
+    /// Independent groups. The first takes the model's first outputs, the next those after, and so on.
+    pub fn grouped(model: M, groups: Vec<DataGroup>) -> Result<Self, Error> {
+        count_within("the number of data groups", groups.len(), 1..=usize::MAX)?;
+        Ok(Self { model, groups })
+    }
+}
+
+impl<M: Model> Likelihood for Observations<M> {
+    fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
+        let outputs = self.model.evaluate(parameters)?;
+        let expected = self.groups.iter().map(|group| group.outputs).sum();
+        if outputs.len() != expected {
+            return Err(ModelError::OutputCount { expected, found: outputs.len() });
+        }
+        if let Some(index) = outputs.iter().position(|output| !output.is_finite()) {
+            return Err(ModelError::Failed(format!("output {index} is {}", outputs[index])));
+        }
+        let mut remaining = outputs.as_slice();
+        let mut total = 0.0;
+        for group in &self.groups {
+            let (own, later) = remaining.split_at(group.outputs);
+            total += group.ln_likelihood(own, parameters);
+            remaining = later;
+        }
+        Ok(total)
+    }
+
+    fn validate(&self, names: &[String]) -> Result<(), Error> {
+        self.groups.iter().try_for_each(|group| group.noise.check_prior(names))
+    }
+}

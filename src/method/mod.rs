@@ -1,0 +1,66 @@
+//! The updating methods. Each is a type that holds its settings.
+
+mod buak_ais;
+mod importance_sampling;
+mod monte_carlo;
+mod subset_simulation;
+
+pub use buak_ais::BuakAis;
+pub use importance_sampling::ImportanceSampling;
+pub use monte_carlo::MonteCarlo;
+pub use subset_simulation::SubsetSimulation;
+
+use crate::error::Error;
+use crate::evaluate::Evaluator;
+use crate::posterior::{Estimate, Status};
+
+/// A way to get from runs of the model to a posterior and an evidence.
+///
+/// A method of your own gets the budget, the parallel batches and the failure policy for free:
+///
+/// ```
+/// use bayesbus::prelude::*;
+/// use bayesbus::{Error, Estimate, Evaluator};
+///
+/// /// The midpoint rule, for one parameter.
+/// struct Grid;
+///
+/// impl Method for Grid {
+///     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+///         let normal = Marginal::normal(0.0, 1.0)?;
+///         let midpoint = |cell| normal.quantile((f64::from(cell) + 0.5) / 200.0);
+///         let mut points = (0..200).map(midpoint).collect::<Result<Vec<_>, _>>()?;
+///         let ln_weights = evaluator.evaluate(&points)?;
+///         points.truncate(ln_weights.len());
+///         Ok(Estimate::new(points, ln_weights, Status::Unfinished("the grid is not checked".into())))
+///     }
+/// }
+///
+/// let prior = JointPrior::builder().parameter("x", Marginal::uniform(0.0, 1.0)?).build()?;
+/// let posterior = Update::new(&prior, &LogLikelihood::new(|x: &[f64]| x[0].ln())).run(Grid)?;
+/// assert!((posterior.mean()[0] - 2.0 / 3.0).abs() < 1e-4);
+/// # Ok::<(), Error>(())
+/// ```
+pub trait Method: Sync {
+    /// Runs the method. If the evaluator refuses calls, it returns its best estimate so far.
+    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error>;
+
+    /// Checks the settings for a problem with this many random variables, before the first call.
+    fn validate(&self, _dimension: usize) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+impl<M: Method + ?Sized> Method for &M {
+    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        (**self).run(evaluator)
+    }
+
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        (**self).validate(dimension)
+    }
+}
+
+fn status(converged: bool, otherwise: impl FnOnce() -> String) -> Status {
+    if converged { Status::Converged } else { Status::Unfinished(otherwise()) }
+}

@@ -1,0 +1,59 @@
+//! BUS by plain Monte Carlo (Straub and Papaioannou, 2015).
+
+use super::{Method, status};
+use crate::error::{Error, count_within};
+use crate::evaluate::Evaluator;
+use crate::numerics::random::Streams;
+use crate::posterior::Estimate;
+use crate::sampler::MAX_COORDINATES;
+use crate::sampler::rejection::Rejection;
+
+/// Rejection sampling on the true model: exact, independent samples at the highest cost.
+///
+/// It takes about `samples × max L / Z` calls, and stores only the samples.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[must_use]
+pub struct MonteCarlo {
+    samples: usize,
+    max_draws: usize,
+}
+
+impl Default for MonteCarlo {
+    fn default() -> Self {
+        Self { samples: 1000, max_draws: 100_000_000 }
+    }
+}
+
+impl MonteCarlo {
+    /// The number of accepted samples at which to stop: at least 100, and at most 2e7 coordinates.
+    /// Default: 1,000.
+    pub fn samples(self, samples: usize) -> Self {
+        Self { samples, ..self }
+    }
+
+    /// The draws after which to give up, at least `samples`. Default: 1e8.
+    pub fn max_draws(self, max_draws: usize) -> Self {
+        Self { max_draws, ..self }
+    }
+}
+
+impl Method for MonteCarlo {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        count_within("samples", self.samples, 100..=MAX_COORDINATES / dimension.max(1))?;
+        count_within("max_draws", self.max_draws, self.samples..=usize::MAX)
+    }
+
+    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        let mut streams = Streams::new(evaluator.seed());
+        let draws = Rejection::run(evaluator, self.samples, self.max_draws, &mut streams)?;
+        let status = status(draws.is_complete(), || {
+            format!(
+                "max_draws gave {} of the {} accepted samples needed",
+                draws.accepted(),
+                self.samples
+            )
+        });
+        let (ln_evidence, error) = (draws.ln_evidence(), draws.ln_evidence_error());
+        Ok(Estimate::from_sample(draws.into_sample(), status).with_ln_evidence(ln_evidence, error))
+    }
+}

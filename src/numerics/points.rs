@@ -1,0 +1,44 @@
+//! Helpers for flat sets of points.
+
+pub(crate) fn row(points: &[f64], dimension: usize, index: usize) -> &[f64] {
+    &points[index * dimension..][..dimension]
+}
+
+pub(crate) fn gather(points: &[f64], dimension: usize, indices: &[usize]) -> Vec<f64> {
+    let mut gathered = Vec::with_capacity(indices.len() * dimension);
+    for &index in indices {
+        gathered.extend_from_slice(row(points, dimension, index));
+    }
+    gathered
+}
+
+pub(crate) fn column(points: &[f64], dimension: usize, axis: usize) -> Vec<f64> {
+    points.iter().skip(axis).step_by(dimension).copied().collect()
+}
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
+}
+
+/// The index of the nearest of `others` and its squared distance, which is infinite if there is none.
+pub(crate) fn nearest(point: &[f64], others: &[f64]) -> (usize, f64) {
+    let distances = others.chunks_exact(point.len()).map(|other| squared_distance(point, other));
+    distances
+        .enumerate()
+        .fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best })
+}
+
+pub(crate) fn max(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// Indices from the largest value to the smallest, ties in their given order.
+pub(crate) fn descending(values: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+    order
+}

@@ -1,0 +1,37 @@
+//! Roots of increasing functions.
+
+const MAX_STEPS: usize = 200;
+
+/// Newton's method inside a shrinking bracket. `function` returns its value and slope.
+///
+/// A step that leaves the bracket, or has no finite slope, becomes a bisection.
+pub(crate) fn newton(
+    function: impl Fn(f64) -> (f64, f64),
+    start: f64,
+    mut low: f64,
+    mut high: f64,
+) -> f64 {
+    let mut x = start.clamp(low, high);
+    for _ in 0..MAX_STEPS {
+        let (value, slope) = function(x);
+        if value == 0.0 {
+            break;
+        }
+        *(if value < 0.0 { &mut low } else { &mut high }) = x;
+        let step = value / slope;
+        // Convergence is quadratic, so what remains after so small a step is below rounding.
+        if slope.is_finite() && step.abs() <= 1e-11 * (1.0 + x.abs()) {
+            return x - step;
+        }
+        x = if low < x - step && x - step < high { x - step } else { 0.5 * (low + high) };
+        if x <= low || x >= high {
+            break;
+        }
+    }
+    x
+}
+
+/// The root in `[low, high]`, or the nearer end if there is none.
+pub(crate) fn bisect(function: impl Fn(f64) -> f64, low: f64, high: f64) -> f64 {
+    newton(|x| (function(x), f64::NAN), 0.5 * (low + high), low, high)
+}

@@ -1,0 +1,98 @@
+//! Sums of logarithms, and statistics of weighted samples.
+
+use super::points::{dot, max};
+
+pub(crate) fn ln_sum_exp(terms: &[f64]) -> f64 {
+    let largest = max(terms);
+    if largest.is_infinite() {
+        return largest;
+    }
+    // Most of a mixture's terms are far below rounding, and their exponentials would be most of the work.
+    let significant = terms.iter().filter(|&term| term - largest > -50.0);
+    largest + significant.map(|term| (term - largest).exp()).sum::<f64>().ln()
+}
+
+/// Weights that sum to one, or zeros if every weight is zero.
+pub(crate) fn normalised(ln_weights: &[f64]) -> Vec<f64> {
+    let largest = max(ln_weights);
+    if largest == f64::NEG_INFINITY {
+        return vec![0.0; ln_weights.len()];
+    }
+    let mut weights: Vec<f64> = ln_weights.iter().map(|w| (w - largest).exp()).collect();
+    let total: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= total);
+    weights
+}
+
+/// Kish's effective size of independent samples.
+pub(crate) fn effective_size(weights: &[f64]) -> f64 {
+    let squares = dot(weights, weights);
+    if squares > 0.0 { weights.iter().sum::<f64>().powi(2) / squares } else { 0.0 }
+}
+
+/// The largest power up to one, to within a few percent, at which the falling `surplus` is not negative.
+///
+/// It is found on a log scale, since a log-likelihood may span a hundred orders of magnitude.
+pub(crate) fn largest_power(lowest: f64, surplus: impl Fn(f64) -> f64) -> f64 {
+    if surplus(1.0) >= 0.0 {
+        return 1.0;
+    }
+    let (mut low, mut high) = (lowest.max(1e-110), 1.0_f64);
+    for _ in 0..14 {
+        let middle = (low * high).sqrt();
+        *(if surplus(middle) >= 0.0 { &mut low } else { &mut high }) = middle;
+    }
+    low
+}
+
+/// The mean and standard deviation under normalised weights, free of overflow and cancellation.
+pub(crate) fn mean_and_sd(values: &[f64], weights: &[f64]) -> (f64, f64) {
+    let Some(&first) = values.first() else { return (0.0, 0.0) };
+    if values.iter().all(|&value| value == first) {
+        return (first, 0.0);
+    }
+    let mean = dot(values, weights).clamp(f64::MIN, f64::MAX);
+    let deviations =
+        || values.iter().zip(weights).map(|(value, w)| w.sqrt() * (0.5 * value - 0.5 * mean));
+    let scale = deviations().fold(f64::MIN_POSITIVE, |scale, deviation| scale.max(deviation.abs()));
+    let norm = deviations().map(|deviation| (deviation / scale).powi(2)).sum::<f64>().sqrt();
+    (mean, (2.0 * norm * scale).min(f64::MAX))
+}
+
+pub(crate) fn equal(count: usize) -> Vec<f64> {
+    vec![1.0 / count as f64; count]
+}
+
+/// Systematic resampling: `count` indices in proportion to the weights, from one uniform `offset`.
+pub(crate) fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
+    let Some(last) = weights.iter().rposition(|&weight| weight > 0.0) else { return Vec::new() };
+    let step = weights.iter().sum::<f64>() / count as f64;
+    let (mut index, mut reached) = (0, weights[0]);
+    let pick = |draw| {
+        while index < last && reached <= (draw as f64 + offset) * step {
+            index += 1;
+            reached += weights[index];
+        }
+        index
+    };
+    (0..count).map(pick).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use approx::assert_relative_eq;
+
+    #[test]
+    fn sums_reach_beyond_the_float_range() {
+        assert_relative_eq!(ln_sum_exp(&[-2000.0, -2000.0]), -2000.0 + 2.0_f64.ln());
+        assert_eq!(ln_sum_exp(&[f64::NEG_INFINITY]), f64::NEG_INFINITY);
+        assert_relative_eq!(mean_and_sd(&[-1e308, 1e308], &[0.5, 0.5]).1, 1e308);
+    }
+
+    #[test]
+    fn systematic_resampling_keeps_proportions_and_skips_zero_weights() {
+        assert_eq!(systematic(&[0.0, 0.75, 0.0, 0.25, 0.0], 4, 0.0), [1, 1, 1, 3]);
+        assert_eq!(systematic(&[0.0, 3.0, 0.0, 1.0, 0.0], 4, 0.999), [1, 1, 1, 3]);
+    }
+}

@@ -1,0 +1,96 @@
+//! From a method's estimate to the user's posterior.
+
+use rayon::prelude::*;
+
+use super::{Estimate, Posterior, Status, Warning};
+use crate::error::{Error, all_finite, finite, require, same_length};
+use crate::evaluate::{Evaluator, Halt};
+use crate::numerics::points::{gather, row};
+use crate::prior::{self, Prior};
+use crate::sampler::correlated_effective_size;
+
+const FEW_SAMPLES: f64 = 100.0;
+/// A bound worked out by the user may differ from the runs by rounding.
+const BOUND_TOLERANCE: f64 = 1e-6;
+
+impl Posterior {
+    pub(crate) fn assemble(
+        estimate: Estimate,
+        prior: &dyn Prior,
+        evaluator: Evaluator<'_>,
+    ) -> Result<Self, Error> {
+        let Estimate { sample, ln_evidence, ln_evidence_error, status } = estimate;
+        let dimension = evaluator.dimension();
+        same_length(
+            "the estimate's list of coordinates",
+            sample.ln_weights.len() * dimension,
+            sample.points.len(),
+        )?;
+        all_finite("the estimate's points", &sample.points)?;
+        for &ln_weight in &sample.ln_weights {
+            require(
+                ln_weight < f64::INFINITY,
+                "a log weight of the estimate",
+                ln_weight,
+                "finite or -inf",
+            )?;
+        }
+        let weights = sample.weights();
+        let kept: Vec<usize> = (0..weights.len()).filter(|&index| weights[index] > 0.0).collect();
+        if kept.is_empty() {
+            return Err(evaluator.nothing_found());
+        }
+        finite("the estimate's ln Z", ln_evidence)?;
+        let valid = ln_evidence_error.is_finite() && ln_evidence_error >= 0.0;
+        require(
+            valid,
+            "the estimate's error of ln Z",
+            ln_evidence_error,
+            "finite and not negative",
+        )?;
+
+        let names = prior.names();
+        let mut samples = vec![0.0; kept.len() * names.len()];
+        samples.par_chunks_exact_mut(names.len()).zip(&kept).for_each(|(values, &index)| {
+            prior.transform(row(&sample.points, dimension, index), values);
+        });
+        samples
+            .chunks_exact(names.len())
+            .try_for_each(|values| prior::check_finite(&names, values))?;
+        let weights = gather(&weights, 1, &kept);
+        let families: Vec<usize> = kept.iter().map(|&index| sample.families[index]).collect();
+        let effective_sample_size = correlated_effective_size(&samples, &weights, &families);
+
+        Ok(Self {
+            names,
+            samples,
+            weights,
+            effective_sample_size,
+            ln_evidence,
+            ln_evidence_error,
+            calls: evaluator.calls(),
+            failures: evaluator.failures().count,
+            status: match (status, evaluator.halt()) {
+                (status @ Status::Converged, _) | (status, None) => status,
+                (_, Some(Halt::Budget)) => Status::BudgetSpent,
+                (_, Some(Halt::Observer)) => Status::Stopped,
+            },
+            warnings: warnings(&evaluator, effective_sample_size),
+            levels: evaluator.into_levels(),
+        })
+    }
+}
+
+fn warnings(evaluator: &Evaluator<'_>, size: f64) -> Vec<Warning> {
+    let (failures, found) = (evaluator.failures(), evaluator.best());
+    let exceeded = evaluator.given_bound().filter(|given| found > given + BOUND_TOLERANCE);
+    let candidates = [
+        (failures.count > 0).then(|| Warning::FailedRuns {
+            count: failures.count,
+            first_message: failures.first_message.clone(),
+        }),
+        exceeded.map(|given| Warning::BoundExceeded { given, found }),
+        (size < FEW_SAMPLES).then_some(Warning::FewEffectiveSamples { size }),
+    ];
+    candidates.into_iter().flatten().collect()
+}

@@ -1,0 +1,85 @@
+//! The posterior as a table.
+
+use std::fmt;
+
+use super::Posterior;
+
+const HEADER: [&str; 6] = ["parameter", "mean", "sd", "2.5%", "median", "97.5%"];
+
+impl fmt::Display for Posterior {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut rows = vec![HEADER.map(str::to_owned)];
+        for (place, name) in self.names.iter().enumerate() {
+            let (mean, sd) = self.moments(place);
+            let [low, median, high] = self.quantiles(place, [0.025, 0.5, 0.975]);
+            let number = |value| format_number(value, mean, sd);
+            let spread = if sd > 0.0 { number(sd) } else { "0".to_owned() };
+            rows.push([
+                printable(name),
+                number(mean),
+                spread,
+                number(low),
+                number(median),
+                number(high),
+            ]);
+        }
+        let width =
+            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let widths: [usize; 6] = std::array::from_fn(width);
+        for row in &rows {
+            // Padded by hand, since a format width above 65,535 panics.
+            let padding = |column: usize| " ".repeat(widths[column] - row[column].chars().count());
+            write!(f, "{}{}", row[0], padding(0))?;
+            for (column, cell) in row.iter().enumerate().skip(1) {
+                write!(f, "  {}{cell}", padding(column))?;
+            }
+            writeln!(f)?;
+        }
+        writeln!(f, "\nln evidence  {:.3} ± {:.3}", self.ln_evidence, self.ln_evidence_error)?;
+        writeln!(
+            f,
+            "samples      {} ({:.0} effective)",
+            self.weights.len(),
+            self.effective_sample_size
+        )?;
+        writeln!(f, "model calls  {}", self.calls)?;
+        write!(f, "status       {}", self.status)?;
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning      {warning}"))
+    }
+}
+
+/// A name's control characters must not act on the terminal or break the table.
+fn printable(name: &str) -> String {
+    name.chars()
+        .map(|c| if c.is_control() { c.escape_default().collect() } else { c.to_string() })
+        .collect()
+}
+
+/// Shows three digits of the sd, in the notation that suits the parameter's size.
+fn format_number(value: f64, mean: f64, sd: f64) -> String {
+    let size = mean.abs().max(sd);
+    let plain = size == 0.0 || (1e-2..1e5).contains(&size);
+    if sd == 0.0 {
+        return if plain { format!("{value}") } else { format!("{value:e}") };
+    }
+    let last_digit = sd.log10().floor() - 2.0;
+    if plain {
+        format!("{value:.*}", (-last_digit).clamp(0.0, 16.0) as usize)
+    } else {
+        format!("{value:.*e}", (value.abs().log10().floor() - last_digit).clamp(0.0, 16.0) as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn digits_follow_the_sd_at_any_scale() {
+        assert_eq!(format_number(1.117_91, 1.117_91, 0.663), "1.118");
+        assert_eq!(format_number(451.5412, 451.5412, 0.0468), "451.5412");
+        assert_eq!(format_number(2.080_04e11, 2.08e11, 4.47e9), "2.0800e11");
+        assert_eq!(format_number(4.472e-11, 1.08e-9, 4.472e-11), "4.47e-11");
+        assert_eq!(format_number(12.0, 12.0, 0.0), "12");
+    }
+}

@@ -1,0 +1,193 @@
+//! The result of an update.
+
+mod assemble;
+mod display;
+mod estimate;
+mod status;
+
+use nalgebra::DMatrix;
+
+pub use estimate::Estimate;
+pub use status::{Status, Warning};
+
+use crate::error::{Error, count_within, within};
+use crate::evaluate::Level;
+use crate::numerics::random::Streams;
+use crate::numerics::{matrix, points, weights};
+use crate::prior::position;
+use crate::sampler::MAX_COORDINATES;
+
+/// Weighted samples of the parameters in the user's units, with the evidence and the run's record.
+///
+/// Lists follow the order of [`names`](Self::names). `Display` prints a summary.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
+/// let likelihood = Observations::new(|x: &[f64]| x[0], vec![1.0], Noise::gaussian(0.5)?)?;
+/// let posterior = Update::new(&prior, &likelihood).run(ImportanceSampling::default())?;
+///
+/// assert!(posterior.is_converged());
+/// let (low, high) = posterior.credible_interval("x", 0.95)?;
+/// assert!(low < 0.8 && 0.8 < high);
+/// assert!(posterior.probability(|x| x[0] > 0.0) > 0.9);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Posterior {
+    names: Vec<String>,
+    samples: Vec<f64>,
+    weights: Vec<f64>,
+    effective_sample_size: f64,
+    ln_evidence: f64,
+    ln_evidence_error: f64,
+    calls: usize,
+    failures: usize,
+    status: Status,
+    warnings: Vec<Warning>,
+    levels: Vec<Level>,
+}
+
+impl Posterior {
+    /// The parameters' names.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// Each sample's parameters. Use them with their [`weights`](Self::weights).
+    pub fn samples(&self) -> impl ExactSizeIterator<Item = &[f64]> {
+        self.samples.chunks_exact(self.names.len())
+    }
+
+    /// One parameter's value in each sample.
+    pub fn samples_of(&self, name: &str) -> Result<Vec<f64>, Error> {
+        Ok(self.column(position(&self.names, name)?))
+    }
+
+    /// The samples' weights, which are positive and sum to one.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    /// `count` equally weighted samples in random order, up to 2e7 values in all.
+    pub fn resample(&self, count: usize, seed: u64) -> Result<Vec<Vec<f64>>, Error> {
+        count_within("the number of samples", count, 0..=MAX_COORDINATES / self.names.len())?;
+        let mut stream = Streams::new(seed).stream();
+        let mut chosen = weights::systematic(&self.weights, count, stream.uniform());
+        stream.shuffle(&mut chosen);
+        Ok(chosen
+            .into_iter()
+            .map(|index| points::row(&self.samples, self.names.len(), index).to_vec())
+            .collect())
+    }
+
+    /// Each parameter's mean.
+    pub fn mean(&self) -> Vec<f64> {
+        (0..self.names.len()).map(|place| self.moments(place).0).collect()
+    }
+
+    /// Each parameter's standard deviation.
+    pub fn sd(&self) -> Vec<f64> {
+        (0..self.names.len()).map(|place| self.moments(place).1).collect()
+    }
+
+    /// The parameters' covariance matrix.
+    pub fn covariance(&self) -> DMatrix<f64> {
+        // Standardised first, so that a constant has no variance and huge values give no NaN.
+        let (mean, sd) = (self.mean(), self.sd());
+        let standardise = |(x, (mean, &sd)): (&f64, (&f64, &f64))| {
+            if sd > 0.0 { x / sd - mean / sd } else { 0.0 }
+        };
+        let standardised: Vec<f64> =
+            self.samples.iter().zip(mean.iter().zip(&sd).cycle()).map(standardise).collect();
+        let (_, correlation) = matrix::moments(&standardised, &self.weights);
+        correlation.map_with_location(|i, j, entry| entry * sd[i.min(j)] * sd[i.max(j)])
+    }
+
+    /// The value of a parameter that has this `probability` at or below it.
+    pub fn quantile(&self, name: &str, probability: f64) -> Result<f64, Error> {
+        let probability = within("the quantile's probability", probability, 0.0..=1.0)?;
+        Ok(self.quantiles(position(&self.names, name)?, [probability])[0])
+    }
+
+    /// The interval that holds this `probability` of a parameter, with equal tails on both sides.
+    pub fn credible_interval(&self, name: &str, probability: f64) -> Result<(f64, f64), Error> {
+        let tail = 0.5 * (1.0 - within("the interval's probability", probability, 0.0..=1.0)?);
+        Ok(self.quantiles(position(&self.names, name)?, [tail, 1.0 - tail]).into())
+    }
+
+    /// The weight of the samples for which `event` holds. It cannot resolve rare events.
+    pub fn probability(&self, event: impl Fn(&[f64]) -> bool) -> f64 {
+        let inside = self.samples().zip(&self.weights).filter(|(sample, _)| event(sample));
+        inside.fold(0.0, |sum, (_, weight)| sum + weight).min(1.0)
+    }
+
+    /// How many independent samples would fix the least certain mean as well as these do.
+    ///
+    /// It allows for unequal weights, and for correlation along and among Markov chains.
+    pub fn effective_sample_size(&self) -> f64 {
+        self.effective_sample_size
+    }
+
+    /// The natural logarithm of the model evidence, `ln Z`.
+    pub fn ln_evidence(&self) -> f64 {
+        self.ln_evidence
+    }
+
+    /// One standard error of [`ln_evidence`](Self::ln_evidence).
+    pub fn ln_evidence_error(&self) -> f64 {
+        self.ln_evidence_error
+    }
+
+    /// The number of model calls, failed ones included.
+    pub fn calls(&self) -> usize {
+        self.calls
+    }
+
+    /// The number of calls that failed.
+    pub fn failures(&self) -> usize {
+        self.failures
+    }
+
+    /// How the update ended.
+    pub fn status(&self) -> &Status {
+        &self.status
+    }
+
+    /// Whether the status is [`Status::Converged`].
+    pub fn is_converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+
+    /// What to know before relying on the result.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The method's steps, in order.
+    pub fn levels(&self) -> &[Level] {
+        &self.levels
+    }
+
+    fn column(&self, place: usize) -> Vec<f64> {
+        points::column(&self.samples, self.names.len(), place)
+    }
+
+    fn moments(&self, place: usize) -> (f64, f64) {
+        weights::mean_and_sd(&self.column(place), &self.weights)
+    }
+
+    fn quantiles<const N: usize>(&self, place: usize, probabilities: [f64; N]) -> [f64; N] {
+        let values = self.column(place);
+        let order = points::descending(&values);
+        probabilities.map(|probability| {
+            let mut reached = 0.0;
+            let found = order.iter().rev().find(|&&index| {
+                reached += self.weights[index];
+                reached >= probability
+            });
+            values[*found.unwrap_or(&order[0])]
+        })
+    }
+}

@@ -1,0 +1,110 @@
+//! What is known of the parameters before the data.
+
+mod family;
+mod field;
+mod joint;
+mod marginal;
+mod nataf;
+mod truncation;
+
+use std::collections::HashSet;
+
+pub use field::RandomField;
+pub use joint::{JointPrior, JointPriorBuilder};
+pub use marginal::Marginal;
+
+use crate::error::{Error, count_within};
+use crate::numerics::random::Streams;
+
+/// A prior, given as a map from independent standard normal variables to the parameters.
+///
+/// [`JointPrior`] covers most needs. Implement the trait for anything else, such as a hierarchy:
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// /// A variance, and a mean whose own spread is that variance.
+/// struct Hierarchy(Marginal);
+///
+/// impl Prior for Hierarchy {
+///     fn names(&self) -> Vec<String> {
+///         vec!["mean".into(), "variance".into()]
+///     }
+///
+///     fn transform(&self, standard: &[f64], values: &mut [f64]) {
+///         values[1] = self.0.transform(standard[1]);
+///         values[0] = standard[0] * values[1].sqrt();
+///     }
+/// }
+///
+/// assert_eq!(Hierarchy(Marginal::inverse_gamma(3.0, 0.5)?).dimension(), 2);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
+pub trait Prior: Sync {
+    /// The parameters' names, in the order in which the model receives them.
+    fn names(&self) -> Vec<String>;
+
+    /// Writes the parameters that belong to a point of standard normal space.
+    ///
+    /// `standard` has [`dimension`](Self::dimension) entries and `values` one per name. The values
+    /// must be finite.
+    fn transform(&self, standard: &[f64], values: &mut [f64]);
+
+    /// The number of standard normal variables. The default is one per name.
+    fn dimension(&self) -> usize {
+        self.names().len()
+    }
+
+    /// Turns a standard normal point, in place, into coordinates of about unit scale in which the
+    /// model is likely to be smooth. Surrogates are fitted in them. The default changes nothing.
+    ///
+    /// Standard normal space stretches a bound out to infinity. That bends even a linear model, and
+    /// leaves a surrogate an endless flat region to explore.
+    fn to_surrogate_space(&self, _point: &mut [f64]) {}
+}
+
+/// The most standard normal variables that a prior may have.
+const MAX_DIMENSION: usize = 100_000;
+
+/// Checks what every method relies on.
+pub(crate) fn validate(prior: &dyn Prior) -> Result<(), Error> {
+    count_within("the prior's number of random variables", prior.dimension(), 1..=MAX_DIMENSION)?;
+    let names = prior.names();
+    count_within("the prior's number of parameters", names.len(), 1..=usize::MAX)?;
+    let mut seen = HashSet::new();
+    if let Some(name) = names.iter().find(|name| !seen.insert(name.as_str())) {
+        return Err(Error::DuplicateName { name: name.clone() });
+    }
+    probe(prior, 8, |values| check_finite(&names, values))
+}
+
+pub(crate) fn check_finite(names: &[String], values: &[f64]) -> Result<(), Error> {
+    match names.iter().zip(values).find(|(_, value)| !value.is_finite()) {
+        Some((name, value)) => {
+            Err(Error::parameter(name, format!("was given the value {value} by its prior")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Runs `check` on a fixed set of draws from the prior.
+pub(crate) fn probe(
+    prior: &dyn Prior,
+    draws: usize,
+    check: impl Fn(&[f64]) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut stream = Streams::new(0).stream();
+    let (mut standard, mut values) = (vec![0.0; prior.dimension()], vec![0.0; prior.names().len()]);
+    (0..draws).try_for_each(|_| {
+        standard.fill_with(|| stream.normal());
+        prior.transform(&standard, &mut values);
+        check(&values)
+    })
+}
+
+pub(crate) fn position(names: &[String], name: &str) -> Result<usize, Error> {
+    names
+        .iter()
+        .position(|known| known == name)
+        .ok_or_else(|| Error::UnknownName { name: name.to_owned() })
+}

@@ -1,0 +1,118 @@
+//! The Cholesky factor of the training points' correlation matrix.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Mat, MatMut, Par};
+
+use super::kernel::{Block, Kernel, LANES};
+
+/// The nuggets tried, in turn, until the matrix has a sound factor.
+const NUGGETS: [f64; 5] = [1e-12, 1e-10, 1e-8, 1e-6, 1e-4];
+
+#[derive(Debug, Clone)]
+pub(super) struct Correlation {
+    pub kernel: Kernel,
+    pub inverse_lengths: Vec<f64>,
+    /// The training points in units of the length scales.
+    pub centres: Vec<f64>,
+    pub nugget: f64,
+    /// Only the lower triangle has meaning.
+    factor: Mat<f64>,
+}
+
+impl Correlation {
+    pub(super) fn new(kernel: Kernel, points: &[f64], ln_lengths: &[f64]) -> Option<Self> {
+        let dimension = ln_lengths.len();
+        let size = points.len() / dimension;
+        let inverse_lengths: Vec<f64> =
+            ln_lengths.iter().map(|ln_length| (-ln_length).exp()).collect();
+        let centres = scale(points, &inverse_lengths);
+        let mut factor = Mat::zeros(size, size);
+        let mut scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
+        let nugget = NUGGETS.into_iter().find(|&nugget| {
+            for (block, points) in points.chunks(LANES * dimension).enumerate() {
+                let (first, count) = (block * LANES, points.len() / dimension);
+                let earlier = &centres[..(first + count) * dimension];
+                Block::new(points, &inverse_lengths).correlations(
+                    kernel,
+                    earlier,
+                    |column, lanes| {
+                        factor.col_as_slice_mut(column)[first..first + count]
+                            .copy_from_slice(&lanes[..count]);
+                    },
+                );
+            }
+            (0..size).for_each(|i| factor[(i, i)] = 1.0 + nugget);
+            let stack = MemStack::new(&mut scratch);
+            cholesky_in_place(
+                factor.as_mut(),
+                Default::default(),
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .is_ok()
+                && (0..size).all(|i| is_sound(factor[(i, i)].powi(2), nugget))
+        })?;
+        Some(Self { kernel, inverse_lengths, centres, nugget, factor })
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.factor.nrows()
+    }
+
+    /// Adds a row to the factor in O(n²). Returns false, and changes nothing, if rounding forbids it.
+    pub(super) fn push(&mut self, point: &[f64]) -> bool {
+        let size = self.size();
+        let mut row = Mat::zeros(size, 1);
+        Block::new(point, &self.inverse_lengths).correlations(
+            self.kernel,
+            &self.centres,
+            |i, lanes| row[(i, 0)] = lanes[0],
+        );
+        self.whiten(row.as_mut());
+        let pivot = 1.0 + self.nugget - row.squared_norm_l2();
+        if !is_sound(pivot, self.nugget) {
+            return false;
+        }
+        self.factor.resize_with(size + 1, size + 1, |_, j| {
+            if j < size { row[(j, 0)] } else { pivot.sqrt() }
+        });
+        self.centres.extend(scale(point, &self.inverse_lengths));
+        true
+    }
+
+    /// Multiplies by `L⁻¹`.
+    pub(super) fn whiten(&self, columns: MatMut<'_, f64>) {
+        solve_lower_triangular_in_place(self.factor.as_ref(), columns, Par::Seq);
+    }
+
+    /// Multiplies by `L⁻ᵀ`.
+    pub(super) fn whiten_transposed(&self, columns: MatMut<'_, f64>) {
+        solve_upper_triangular_in_place(self.factor.transpose(), columns, Par::Seq);
+    }
+
+    pub(super) fn inverse_factor(&self) -> Mat<f64> {
+        let mut inverse = Mat::zeros(self.size(), self.size());
+        invert_lower_triangular(inverse.as_mut(), self.factor.as_ref(), Par::Seq);
+        inverse
+    }
+
+    pub(super) fn ln_determinant(&self) -> f64 {
+        (0..self.size()).map(|i| 2.0 * self.factor[(i, i)].ln()).sum()
+    }
+}
+
+/// In exact arithmetic no pivot is below the nugget, so one well below it is rounding error.
+fn is_sound(pivot: f64, nugget: f64) -> bool {
+    pivot > 0.5 * nugget
+}
+
+fn scale(points: &[f64], inverse_lengths: &[f64]) -> Vec<f64> {
+    points.iter().zip(inverse_lengths.iter().cycle()).map(|(x, inverse)| x * inverse).collect()
+}

@@ -1,0 +1,216 @@
+//! A Gaussian process with fixed length scales, conditioned on standardised data.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Accum, Mat, MatMut, Par};
+
+use super::correlation::Correlation;
+use super::kernel::{Block, LANES};
+use super::trend::Trend;
+use crate::numerics::matrix::product;
+
+/// Keeps the likelihood finite when the trend alone fits the data exactly.
+const MIN_VARIANCE: f64 = 1e-28;
+/// A trend term that differs from the others by a smaller share of its length is not determined.
+const RANK_TOLERANCE: f64 = 1e-9;
+
+/// With `R = L Lᵀ` the correlations and `F` the trend's terms, the algebra runs on `L⁻¹ F = Q T`.
+/// That avoids the squared condition number of the normal equations.
+#[derive(Debug, Clone)]
+pub(super) struct Process {
+    pub correlation: Correlation,
+    pub trend: Trend,
+    orthonormal: Mat<f64>,
+    triangle: Mat<f64>,
+    coefficients: Mat<f64>,
+    /// `R⁻¹` times the trend's residuals.
+    weights: Mat<f64>,
+    pub variance: f64,
+}
+
+impl Process {
+    /// Generalised least squares (Song et al., 2022, Eq. 15 and 16). `None` if the points do not
+    /// determine the trend.
+    pub(super) fn new(
+        correlation: Correlation,
+        trend: Trend,
+        points: &[f64],
+        outputs: &[f64],
+    ) -> Option<Self> {
+        let mut basis = trend.basis(points, correlation.inverse_lengths.len());
+        let (size, terms) = basis.shape();
+        if size <= terms {
+            return None;
+        }
+        correlation.whiten(basis.as_mut());
+        let qr = basis.qr();
+        let (orthonormal, triangle) = (qr.compute_thin_Q(), qr.thin_R().to_owned());
+        if !(0..terms).all(|j| triangle[(j, j)].abs() > RANK_TOLERANCE * basis.col(j).norm_l2()) {
+            return None;
+        }
+        let mut weights = Mat::from_fn(size, 1, |i, _| outputs[i]);
+        correlation.whiten(weights.as_mut());
+        let mut coefficients = project_out(&orthonormal, weights.as_mut());
+        solve_upper_triangular_in_place(triangle.as_ref(), coefficients.as_mut(), Par::Seq);
+        let variance = (weights.squared_norm_l2() / (size - terms) as f64).max(MIN_VARIANCE);
+        correlation.whiten_transposed(weights.as_mut());
+        Some(Self { correlation, trend, orthonormal, triangle, coefficients, weights, variance })
+    }
+
+    fn freedom(&self) -> f64 {
+        (self.orthonormal.nrows() - self.orthonormal.ncols()) as f64
+    }
+
+    /// Minus twice the restricted log-likelihood, up to a constant.
+    ///
+    /// The restricted form allows for the fitted trend. The plain one takes a rich trend's small
+    /// residuals at face value, and is overconfident on few points.
+    pub(super) fn deviance(&self) -> f64 {
+        let ln_trend_determinant: f64 =
+            self.triangle.diagonal().column_vector().iter().map(|t| 2.0 * t.abs().ln()).sum();
+        self.freedom() * self.variance.ln()
+            + self.correlation.ln_determinant()
+            + ln_trend_determinant
+    }
+
+    /// `W` such that `Wᵀ W` is the precision of the residuals, `R⁻¹ - R⁻¹ F (Fᵀ R⁻¹ F)⁻¹ Fᵀ R⁻¹`.
+    fn precision_root(&self) -> Mat<f64> {
+        let mut root = self.correlation.inverse_factor();
+        project_out(&self.orthonormal, root.as_mut());
+        root
+    }
+
+    /// The deviance's derivatives by the log length scales.
+    pub(super) fn deviance_gradient(&self, points: &[f64]) -> Vec<f64> {
+        let Correlation { kernel, inverse_lengths, centres, .. } = &self.correlation;
+        let (size, dimension) = (self.correlation.size(), inverse_lengths.len());
+        let root = self.precision_root();
+        // The strict lower triangle counts each pair once, hence the factors of two.
+        let mut pairs = Mat::zeros(size, size);
+        let (lower, full) = (BlockStructure::StrictTriangularLower, BlockStructure::Rectangular);
+        triangular::matmul(
+            &mut pairs,
+            lower,
+            Accum::Replace,
+            root.transpose(),
+            full,
+            &root,
+            full,
+            2.0,
+            Par::Seq,
+        );
+        let (weights, scale) = (&self.weights, -2.0 / self.variance);
+        triangular::matmul(
+            &mut pairs,
+            lower,
+            Accum::Add,
+            weights,
+            full,
+            weights.transpose(),
+            full,
+            scale,
+            Par::Seq,
+        );
+
+        let mut gradient = vec![0.0; dimension];
+        for (block, points) in points.chunks(LANES * dimension).enumerate() {
+            let (first, count) = (block * LANES, points.len() / dimension);
+            let pair_weights = |column| {
+                let mut lanes = [0.0; LANES];
+                lanes[..count].copy_from_slice(&pairs.col_as_slice(column)[first..first + count]);
+                lanes
+            };
+            let earlier = &centres[..(first + count) * dimension];
+            Block::new(points, inverse_lengths).add_gradient(
+                *kernel,
+                earlier,
+                pair_weights,
+                &mut gradient,
+            );
+        }
+        gradient
+    }
+
+    /// Each output minus its prediction from all the others, and the variance of that (Dubrule, 1983).
+    pub(super) fn leave_one_out(&self) -> Vec<(f64, f64)> {
+        let root = self.precision_root();
+        let precisions = root.col_iter().map(|column| column.squared_norm_l2().max(1e-100));
+        let held_out =
+            |(weight, precision): (&f64, f64)| (weight / precision, self.variance / precision);
+        self.weights.col_as_slice(0).iter().zip(precisions).map(held_out).collect()
+    }
+
+    /// Writes the means (Song et al., 2022, Eq. 17). `keep` receives the correlations: the first
+    /// point of a block, the training point, and the values.
+    #[inline(always)]
+    fn means(&self, points: &[f64], means: &mut [f64], mut keep: impl FnMut(usize, usize, &[f64])) {
+        let Correlation { kernel, inverse_lengths, centres, .. } = &self.correlation;
+        let (weights, dimension) = (self.weights.col_as_slice(0), inverse_lengths.len());
+        for (block, (points, means)) in
+            points.chunks(LANES * dimension).zip(means.chunks_mut(LANES)).enumerate()
+        {
+            let mut sums = [0.0; LANES];
+            Block::new(points, inverse_lengths).correlations(
+                *kernel,
+                centres,
+                #[inline(always)]
+                |centre, lanes| {
+                    for lane in 0..LANES {
+                        sums[lane] += weights[centre] * lanes[lane];
+                    }
+                    keep(block * LANES, centre, &lanes[..means.len()]);
+                },
+            );
+            for ((mean, point), sum) in
+                means.iter_mut().zip(points.chunks_exact(dimension)).zip(sums)
+            {
+                let mut coefficients = self.coefficients.col_as_slice(0).iter();
+                *mean = sum;
+                self.trend.for_each_term(point, |term| {
+                    *mean += term * coefficients.next().unwrap_or(&0.0)
+                });
+            }
+        }
+    }
+
+    pub(super) fn predict_mean(&self, points: &[f64], means: &mut [f64]) {
+        self.means(points, means, |_, _, _| {});
+    }
+
+    /// Also writes the variances (Song et al., 2022, Eq. 18). Memory is points times training points.
+    pub(super) fn predict(&self, points: &[f64], means: &mut [f64], variances: &mut [f64]) {
+        let mut explained = Mat::zeros(means.len(), self.correlation.size());
+        self.means(points, means, |first, centre, values| {
+            explained.col_as_slice_mut(centre)[first..first + values.len()].copy_from_slice(values);
+        });
+        self.correlation.whiten(explained.as_mut().transpose_mut());
+        let mut trend_doubt = self.trend.basis(points, self.correlation.inverse_lengths.len());
+        solve_lower_triangular_in_place(
+            self.triangle.transpose(),
+            trend_doubt.as_mut().transpose_mut(),
+            Par::Seq,
+        );
+        matmul(&mut trend_doubt, Accum::Add, &explained, &self.orthonormal, -1.0, Par::Seq);
+
+        variances.fill(1.0);
+        for (matrix, sign) in [(&explained, -1.0), (&trend_doubt, 1.0)] {
+            for column in 0..matrix.ncols() {
+                variances
+                    .iter_mut()
+                    .zip(matrix.col_as_slice(column))
+                    .for_each(|(sum, x)| *sum += sign * x * x);
+            }
+        }
+        variances.iter_mut().for_each(|share| *share = self.variance * share.max(0.0));
+    }
+}
+
+/// Removes from `columns` their part in the span of `orthonormal`, and returns its coordinates.
+fn project_out(orthonormal: &Mat<f64>, columns: MatMut<'_, f64>) -> Mat<f64> {
+    let coordinates = product(orthonormal.transpose(), columns.as_ref());
+    matmul(columns, Accum::Add, orthonormal, &coordinates, -1.0, Par::Seq);
+    coordinates
+}

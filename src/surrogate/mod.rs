@@ -1,0 +1,42 @@
+//! Cheap approximations of an expensive function, with a measure of their own doubt.
+
+mod kriging;
+
+pub use kriging::{Kernel, Kriging, Trend};
+
+use crate::error::Error;
+
+/// A regression model that predicts a mean and a variance.
+///
+/// Points come as one flat slice, one after another. Their dimension is the length of `inputs` over
+/// that of `outputs` in the last fit. Methods clone the surrogate that they are given, and fit the
+/// clones to points of about unit scale.
+pub trait Surrogate: Send + Sync {
+    /// Learns from these data in place of any earlier ones. An earlier fit may serve as a start.
+    fn fit(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<(), Error>;
+
+    /// Writes the mean and the variance at each point.
+    fn predict(
+        &self,
+        inputs: &[f64],
+        means: &mut [f64],
+        variances: &mut [f64],
+    ) -> Result<(), Error>;
+
+    /// Writes the mean at each point. Override it if that is quicker without the variance.
+    fn predict_mean(&self, inputs: &[f64], means: &mut [f64]) -> Result<(), Error> {
+        self.predict(inputs, means, &mut vec![0.0; means.len()])
+    }
+
+    /// Like [`fit`](Self::fit), but it may keep the hyperparameters to save time. It is meant for
+    /// `inputs` that extend those of the last fit; any of the outputs may have changed.
+    fn update(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<(), Error> {
+        self.fit(inputs, outputs)
+    }
+
+    /// For each training point, its output minus the mean predicted from all the other points, and
+    /// that prediction's variance. Methods use it to choose a scale for `ln L`, if it is offered.
+    fn leave_one_out(&self) -> Option<Vec<(f64, f64)>> {
+        None
+    }
+}

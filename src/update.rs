@@ -1,0 +1,137 @@
+//! The entry point: a prior, a likelihood, and the settings that all methods share.
+
+use std::ops::ControlFlow;
+
+use crate::error::{Error, count_within, finite};
+use crate::evaluate::{Evaluator, FailurePolicy, Limits, Observer, Progress};
+use crate::likelihood::Likelihood;
+use crate::method::Method;
+use crate::posterior::Posterior;
+use crate::prior::{self, Prior};
+
+const MAX_THREADS: usize = 1024;
+
+/// A Bayesian update, ready to [`run`](Self::run) by any [`Method`].
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
+/// let likelihood = LogLikelihood::new(|x: &[f64]| -2.0 * (x[0] - 1.0).powi(2));
+/// let posterior = Update::new(&prior, &likelihood).seed(7).max_calls(50).run(BuakAis::default())?;
+/// assert!(posterior.is_converged() && posterior.calls() <= 50);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
+#[must_use]
+pub struct Update<'a> {
+    prior: &'a dyn Prior,
+    likelihood: &'a dyn Likelihood,
+    limits: Limits,
+    threads: Option<usize>,
+    observers: Vec<Observer<'a>>,
+}
+
+impl<'a> Update<'a> {
+    /// An update with the default settings.
+    pub fn new(prior: &'a dyn Prior, likelihood: &'a dyn Likelihood) -> Self {
+        Self { prior, likelihood, limits: Limits::default(), threads: None, observers: Vec::new() }
+    }
+
+    /// One seed gives one answer, bit for bit, on any number of threads of one machine. Default: 0.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.limits.seed = seed;
+        self
+    }
+
+    /// The budget of model calls, at least 1. Default: none, but every method has limits of its own.
+    ///
+    /// It is never exceeded. When it is spent, the result is the best estimate so far, with
+    /// [`Status::BudgetSpent`](crate::Status::BudgetSpent).
+    pub fn max_calls(mut self, calls: usize) -> Self {
+        self.limits.max_calls = Some(calls);
+        self
+    }
+
+    /// The most runs started together, at least 1. Observers are called between batches.
+    ///
+    /// A surrogate method also chooses this many points per refinement, by default one. The other
+    /// methods' results do not depend on it, and their batches by default grow from 64 to 4,096.
+    pub fn batch_size(mut self, runs: usize) -> Self {
+        self.limits.batch_size = Some(runs);
+        self
+    }
+
+    /// Runs on a pool of its own with 1 to 1,024 threads. Default: rayon's current pool.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// What a failed run does. Default: [`FailurePolicy::ZeroLikelihood`].
+    pub fn on_failure(mut self, policy: FailurePolicy) -> Self {
+        self.limits.on_failure = policy;
+        self
+    }
+
+    /// The largest log-likelihood, `-ln c` in the papers. Default: learned from the runs.
+    ///
+    /// If a run exceeds it, the method adapts and the posterior carries a warning.
+    pub fn max_ln_likelihood(mut self, bound: f64) -> Self {
+        self.limits.max_ln_likelihood = Some(bound);
+        self
+    }
+
+    /// Adds a function that is called at the start, and after each batch and each level.
+    ///
+    /// If it returns `ControlFlow::Break`, no further run starts and the result is the best
+    /// estimate so far, with [`Status::Stopped`](crate::Status::Stopped).
+    pub fn observer(
+        mut self,
+        observer: impl FnMut(&Progress) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        self.observers.push(Box::new(observer));
+        self
+    }
+
+    /// Shows the calls, the level and the distance to the stopping rule on standard error, if that
+    /// is a terminal. Needs the feature `progress`.
+    #[cfg(feature = "progress")]
+    pub fn progress_bar(mut self) -> Self {
+        self.observers.extend(crate::evaluate::bar::observer().map(|bar| bar as Observer<'a>));
+        self
+    }
+
+    /// Checks the problem and the settings, and then runs the method.
+    ///
+    /// # Errors
+    ///
+    /// Before the first call: an invalid setting, prior or likelihood. Later: a fatal error of the
+    /// model, the wrong number of outputs, or no run with a likelihood above zero.
+    pub fn run(self, method: impl Method) -> Result<Posterior, Error> {
+        self.validate()?;
+        method.validate(self.prior.dimension())?;
+        let work = || {
+            let mut evaluator =
+                Evaluator::new(self.prior, self.likelihood, self.limits, self.observers);
+            let estimate = method.run(&mut evaluator)?;
+            Posterior::assemble(estimate, self.prior, evaluator)
+        };
+        match self.threads {
+            Some(threads) => {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+                pool.map_err(|error| Error::Threads { reason: error.to_string() })?.install(work)
+            }
+            // Entering the pool once spares every small batch a hand-over between threads.
+            None => rayon::scope(|_| work()),
+        }
+    }
+
+    fn validate(&self) -> Result<(), Error> {
+        count_within("max_calls", self.limits.max_calls.unwrap_or(1), 1..=usize::MAX)?;
+        count_within("batch_size", self.limits.batch_size.unwrap_or(1), 1..=usize::MAX)?;
+        count_within("threads", self.threads.unwrap_or(1), 1..=MAX_THREADS)?;
+        finite("max_ln_likelihood", self.limits.max_ln_likelihood.unwrap_or(0.0))?;
+        prior::validate(self.prior)?;
+        self.likelihood.validate(&self.prior.names())
+    }
+}
