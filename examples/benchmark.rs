@@ -48,7 +48,7 @@ struct Arguments {
 }
 
 fn problem_names() -> Vec<&'static str> {
-    [&["all"], Problem::BUILT_IN, Problem::FROM_FILES].concat()
+    [&["all"], Problem::BUILT_IN, Problem::FROM_FILES, Problem::TRAPS].concat()
 }
 
 struct Run {

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::{Counter, Problem, Reference, numbered};
-use crate::numerics::points::{column, squared_distance};
+use crate::numerics::points::squared_distance;
 use crate::numerics::weights::{equal, ln_sum_exp, mean_and_sd};
 use crate::{Error, LogLikelihood, Marginal, Noise};
 
@@ -42,8 +42,7 @@ pub(super) fn peak() -> Result<Problem, Error> {
 
 /// Ten equal, separate modes, after Rossat et al. (2022), who do not give their centres.
 pub(super) fn ten_modes() -> Result<Problem, Error> {
-    const SD: f64 = 0.1;
-    const CENTRES: [[f64; 2]; 10] = [
+    let centres = [
         [0.9, 1.2],
         [2.3, 6.1],
         [1.4, 8.8],
@@ -55,21 +54,40 @@ pub(super) fn ten_modes() -> Result<Problem, Error> {
         [8.6, 2.2],
         [9.3, 6.4],
     ];
-    let ln_likelihood = |x: &[f64]| {
-        ln_sum_exp(&CENTRES.map(|centre| -0.5 * squared_distance(x, &centre) / (SD * SD)))
-            - (10.0 * TAU * SD * SD).ln()
+    bumps(0.0, 10.0, centres.map(|centre| (centre, 0.1)))
+}
+
+/// Half of the mass lies in a mode that nothing around it hints at.
+pub(super) fn narrow_mode() -> Result<Problem, Error> {
+    bumps(-10.0, 10.0, [([-5.0; 2], 1.0), ([5.0; 2], 0.05)])
+}
+
+/// A uniform square, and the mean of normal densities well inside it, each with its centre and sd.
+fn bumps<const N: usize>(
+    low: f64,
+    high: f64,
+    modes: [([f64; 2], f64); N],
+) -> Result<Problem, Error> {
+    let ln_likelihood = move |x: &[f64]| {
+        let ln_density = |(centre, sd): ([f64; 2], f64)| {
+            -0.5 * squared_distance(x, &centre) / (sd * sd) - (TAU * sd * sd).ln()
+        };
+        ln_sum_exp(&modes.map(ln_density)) - (N as f64).ln()
     };
-    let moments =
-        [0, 1].map(|axis| mean_and_sd(&column(CENTRES.as_flattened(), 2, axis), &equal(10)));
-    let overall =
-        Reference::new(Some(0.01_f64.ln()), &moments.map(|m| m.0), &moments.map(|m| m.1.hypot(SD)));
+    let between = [0, 1].map(|axis| mean_and_sd(&modes.map(|mode| mode.0[axis]), &equal(N)));
+    let within = (modes.iter().map(|(_, sd)| sd * sd).sum::<f64>() / N as f64).sqrt();
+    let overall = Reference::new(
+        Some(-2.0 * (high - low).ln()),
+        &between.map(|m| m.0),
+        &between.map(|m| m.1.hypot(within)),
+    );
     let counter = Counter::default();
     Ok(Problem {
-        prior: numbered("x", [Marginal::uniform(0.0, 10.0)?; 2])?,
+        prior: numbered("x", [Marginal::uniform(low, high)?; 2])?,
         likelihood: Box::new(LogLikelihood::new(counter.wrap(ln_likelihood))),
-        reference: CENTRES
+        reference: modes
             .iter()
-            .fold(overall, |reference, centre| reference.with_mode(0.1, centre)),
+            .fold(overall, |reference, mode| reference.with_mode(1.0 / N as f64, &mode.0)),
         counter,
     })
 }

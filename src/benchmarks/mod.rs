@@ -55,6 +55,9 @@ impl Problem {
     pub const FROM_FILES: &[&str] =
         &["ten-storey", "nist-misra1a", "nist-chwirut2", "nist-eckerle4", "lynx-hare"];
 
+    /// Problems that no black-box method can promise to solve. They show where the methods' limits lie.
+    pub const TRAPS: &[&str] = &["narrow-mode"];
+
     /// The problem of this name. Files are read from `data`, or else from the current folder.
     pub fn load(name: &str, data: Option<&Path>) -> Result<Self, Error> {
         let data = data.unwrap_or(Path::new("."));
@@ -66,6 +69,7 @@ impl Problem {
             "unimodal-10d" => analytic::direct(10, 0.665212, 0.2),
             "two-storey" => two_storey::problem(),
             "ten-modes" => analytic::ten_modes(),
+            "narrow-mode" => analytic::narrow_mode(),
             "chloride" => chloride::problem(),
             "diffusion" => diffusion::problem(),
             "ten-storey" => ten_storey::problem(data),

@@ -18,16 +18,17 @@ pub(crate) struct Checks {
     fewest: usize,
     passed: usize,
     other_runs: usize,
-    ln_evidence: f64,
+    /// The answer that the checks vouch for.
+    ln_evidence: Option<f64>,
 }
 
 impl Checks {
     pub(crate) fn new(fewest: usize) -> Self {
-        Self { fewest, passed: 0, other_runs: 0, ln_evidence: f64::NAN }
+        Self { fewest, passed: 0, other_runs: 0, ln_evidence: None }
     }
 
     pub(crate) fn have_begun(&self) -> bool {
-        self.passed > 0
+        self.ln_evidence.is_some()
     }
 
     pub(crate) fn remaining(&self) -> usize {
@@ -44,19 +45,30 @@ impl Checks {
 
     /// Notes the answer that the stopping rule now accepts.
     pub(crate) fn vouch_for(&mut self, ln_evidence: f64) {
-        if !self.have_begun() || (ln_evidence - self.ln_evidence).abs() > MAX_DRIFT {
-            (self.passed, self.ln_evidence) = (0, ln_evidence);
+        if (ln_evidence - *self.ln_evidence.get_or_insert(ln_evidence)).abs() > MAX_DRIFT {
+            (self.passed, self.ln_evidence) = (0, Some(ln_evidence));
         }
     }
 
     /// Compares a batch with its predictions. One surprise cancels every check so far.
     pub(crate) fn record(&mut self, batch: &[Planned], values: &[f64], best: f64) {
-        let checks =
-            batch.iter().filter(|run| matches!(run.aim, Aim::Confirm | Aim::Explore)).count();
+        let checks = batch.iter().filter(|run| is_check(run)).count();
         self.other_runs += batch.len() - checks;
-        let surprised = batch.iter().zip(values).any(|(run, &value)| is_surprise(run, value, best));
-        self.passed =
-            if surprised || values.len() < batch.len() { 0 } else { self.passed + checks };
+        self.passed += checks;
+        if values.len() < batch.len()
+            || batch.iter().zip(values).any(|(run, &value)| is_surprise(run, value, best))
+        {
+            (self.passed, self.ln_evidence) = (0, None);
+        }
+    }
+}
+
+fn is_check(run: &Planned) -> bool {
+    match run.aim {
+        Aim::Confirm | Aim::Explore => true,
+        // A sharp prediction of a summit beyond all runs is as hard a test as any.
+        Aim::Climb => run.belief.sd <= SLACK,
+        Aim::Refine => false,
     }
 }
 

@@ -115,7 +115,7 @@ fn merit(aim: Aim, point: &[f64], belief: Belief, gap: f64, bound: f64) -> f64 {
         Aim::Refine => belief.ln_misclassification(bound) + ln_reach,
         Aim::Confirm => gap,
         Aim::Explore => {
-            let sd = DISTRUST * belief.sd + DEPTH_DISTRUST * (bound - belief.mean).abs();
+            let sd = DISTRUST * belief.sd + DEPTH_DISTRUST * (1.0 + (bound - belief.mean).abs());
             Belief { sd, ..belief }.ln_misclassification(bound) + ln_reach
         }
     }

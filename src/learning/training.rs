@@ -4,7 +4,7 @@ use crate::error::{Error, all_finite};
 use crate::evaluate::Evaluator;
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
-use crate::numerics::points::{max, nearest};
+use crate::numerics::points::{gather, max, nearest};
 use crate::numerics::random::Stream;
 use crate::prior::Prior;
 use crate::sampler::Sample;
@@ -14,6 +14,9 @@ const DESIGN_SPREAD: f64 = 1.5;
 /// Equal values may only have missed the feature, so this many more runs look for one. They find a
 /// region that holds 5% of the prior at least 96 times in 100.
 const RUNS_TO_BELIEVE_FLAT: usize = 64;
+/// No prior mass could make up for a likelihood this far below the best.
+const PENALTY_DEPTH: f64 = 200.0;
+const FEWEST_TO_FIT: usize = 2;
 /// How sharply the doubt about a zero-likelihood region follows the ratio of squared distances.
 const BOUNDARY_SHARPNESS: i32 = 3;
 
@@ -27,6 +30,7 @@ pub(crate) struct TrainingSet<'a> {
     pub sites: Vec<f64>,
     pub values: Vec<f64>,
     void_sites: Vec<f64>,
+    penalties: Vec<f64>,
     given_bound: Option<f64>,
 }
 
@@ -46,6 +50,7 @@ impl<'a> TrainingSet<'a> {
             sites: Vec::new(),
             values: Vec::new(),
             void_sites: Vec::new(),
+            penalties: Vec::new(),
             given_bound: evaluator.given_bound(),
         };
         let mut design = Sobol::new(dimension, stream);
@@ -79,7 +84,27 @@ impl<'a> TrainingSet<'a> {
                 self.void_sites.extend_from_slice(site);
             }
         }
+        self.set_penalties_aside();
         Ok(values)
+    }
+
+    /// Takes a very low value that recurs exactly for zero likelihood. It is a user's stand-in such
+    /// as -999999, or a floor where the model has no effect, and neither joins the rest smoothly.
+    fn set_penalties_aside(&mut self) {
+        let (lowest, ceiling) = (
+            self.values.iter().copied().fold(f64::INFINITY, f64::min),
+            self.best() - PENALTY_DEPTH,
+        );
+        let ties = self.values.iter().filter(|&&value| value == lowest).count();
+        if lowest < ceiling && ties > 1 && self.values.len() - ties >= FEWEST_TO_FIT {
+            self.penalties.push(lowest);
+        }
+        let (void, kept): (Vec<usize>, Vec<usize>) =
+            (0..self.values.len()).partition(|&run| self.penalties.contains(&self.values[run]));
+        self.void_sites.extend(gather(&self.sites, self.dimension, &void));
+        self.points = gather(&self.points, self.dimension, &kept);
+        self.sites = gather(&self.sites, self.dimension, &kept);
+        self.values = gather(&self.values, 1, &kept);
     }
 
     pub(crate) fn sites_of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
@@ -96,7 +121,7 @@ impl<'a> TrainingSet<'a> {
     }
 
     pub(crate) fn can_be_fitted(&self) -> bool {
-        self.values.len() >= 2
+        self.values.len() >= FEWEST_TO_FIT
     }
 
     pub(crate) fn all_sites(&self) -> Vec<f64> {

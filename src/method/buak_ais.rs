@@ -148,14 +148,15 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
         let initial_runs = settings.initial_runs(evaluator.dimension());
         let limit =
             if evaluator.max_calls().is_some() { MAX_RUNS } else { initial_runs + DEFAULT_RUNS };
-        let exhausted =
-            Status::Unfinished(format!("the surrogate was not accurate enough after {limit} runs"));
+        let exhausted = |runs| {
+            Status::Unfinished(format!("the surrogate was not accurate enough after {runs} runs"))
+        };
 
         // Steps 1 and 2.
         let training =
             TrainingSet::from_design(evaluator, initial_runs, limit, &mut streams.stream())?;
         if !training.can_be_fitted() {
-            return Ok(Estimate::from_sample(training.as_sample(), exhausted));
+            return Ok(Estimate::from_sample(training.as_sample(), exhausted(training.runs())));
         }
         let mut emulator = Emulator::new(self.surrogate.clone(), training);
         let (mut survey, mut checks) = (Survey::default(), Checks::new(settings.checks));
@@ -198,7 +199,7 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
             let points: Vec<f64> = batch.iter().flat_map(|run| &run.point).copied().collect();
             let values = emulator.training.run(evaluator, &points)?;
             if values.is_empty() {
-                break exhausted;
+                break exhausted(emulator.training.runs());
             }
             checks.record(&batch, &values, emulator.training.best());
         };

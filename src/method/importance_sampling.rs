@@ -48,7 +48,7 @@ impl ImportanceSampling {
         Self { max_components, ..self }
     }
 
-    /// The effective sample size to reach, at least 10. Default: 2,000.
+    /// The effective sample size to reach: at least 10, and at most 2e7 coordinates. Default: 2,000.
     pub fn effective_sample_size(self, effective_sample_size: usize) -> Self {
         Self { effective_sample_size, ..self }
     }
@@ -83,7 +83,11 @@ impl Method for ImportanceSampling {
             100..=MAX_COORDINATES / dimension,
         )?;
         count_within("max_components", self.max_components, 1..=usize::MAX)?;
-        count_within("effective_sample_size", self.effective_sample_size, 10..=usize::MAX)?;
+        count_within(
+            "effective_sample_size",
+            self.effective_sample_size,
+            10..=MAX_COORDINATES / dimension,
+        )?;
         count_within("max_levels", self.max_levels, 1..=usize::MAX)
     }
 

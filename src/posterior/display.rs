@@ -62,7 +62,8 @@ fn format_number(value: f64, mean: f64, sd: f64) -> String {
     if sd == 0.0 {
         return if plain { format!("{value}") } else { format!("{value:e}") };
     }
-    let last_digit = sd.log10().floor() - 2.0;
+    // An sd of 0.9996 rounds to 1.00.
+    let last_digit = (sd / 0.9995).log10().floor() - 2.0;
     if plain {
         format!("{value:.*}", (-last_digit).clamp(0.0, 16.0) as usize)
     } else {

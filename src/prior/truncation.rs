@@ -31,7 +31,12 @@ struct Cut {
 impl Cut {
     fn new(at: f64, removed: f64, mass: f64, quantile: impl Fn(f64) -> f64) -> Self {
         let sliver_mass = SLIVER * removed.min(mass);
-        Self { at, removed, sliver_mass, sliver_end: quantile(sliver_mass) }
+        Self {
+            at,
+            removed,
+            sliver_mass,
+            sliver_end: quantile(sliver_mass).clamp(f64::MIN, f64::MAX),
+        }
     }
 
     fn interpolate(self, mass: f64) -> Option<f64> {

@@ -1,0 +1,136 @@
+//! The suite itself, and a first seed of its tables.
+
+use std::path::PathBuf;
+
+use bayesbus::Error;
+use bayesbus::benchmarks::{Problem, Reference};
+use bayesbus::prelude::*;
+
+use crate::support::*;
+
+#[test]
+fn importance_sampling_reproduces_every_built_in_reference() -> Result<(), Error> {
+    for name in Problem::BUILT_IN {
+        let problem = Problem::load(name, None)?;
+        let posterior = problem.update().run(ImportanceSampling::default())?;
+        let verdict = problem.reference().judge(&posterior);
+        assert!(verdict.converged && verdict.is_right(), "{name}: {verdict:?}");
+        assert!(
+            verdict.ln_evidence_error.abs() < STANDARD_ERRORS * posterior.ln_evidence_error(),
+            "{name}: {verdict:?}"
+        );
+        assert_eq!(problem.calls(), posterior.calls());
+    }
+    Ok(())
+}
+
+#[test]
+fn buak_ais_is_right_within_the_published_calls() -> Result<(), Error> {
+    for (name, published) in
+        [("gauss-1d", 12.1), ("unimodal-2d", 12.9), ("unimodal-10d", 90.5), ("two-storey", 67.8)]
+    {
+        let problem = Problem::load(name, None)?;
+        for seed in 0..4 {
+            let verdict =
+                problem.reference().judge(&problem.update().seed(seed).run(BuakAis::default())?);
+            assert!(verdict.converged && verdict.is_right(), "{name}: {verdict:?}");
+        }
+        assert!(problem.calls() as f64 / 4.0 <= published, "{name}: {} calls", problem.calls());
+    }
+    Ok(())
+}
+
+#[test]
+fn the_judge_tells_right_from_wrong_from_confidently_wrong() -> Result<(), Error> {
+    let (prior, likelihood) = (standard_normal(1), LogLikelihood::new(base));
+    let converged = Update::new(&prior, &likelihood).run(ImportanceSampling::default())?;
+    let cut_short =
+        Update::new(&prior, &likelihood).max_calls(500).run(ImportanceSampling::default())?;
+    let truth =
+        |ln_evidence: f64, mean: f64, sd: f64| Reference::new(Some(ln_evidence), &[mean], &[sd]);
+    let cases = [
+        (truth(-1.43, 0.8, 0.447), true, false),
+        (truth(-1.9, 0.8, 0.447), false, false),
+        (truth(-2.6, 0.8, 0.447), false, true),
+        (truth(-1.43, 0.95, 0.447), false, false),
+        (truth(-1.43, 1.1, 0.447), false, true),
+        (truth(-1.43, 0.8, 0.55), false, false),
+        (truth(-1.43, 0.8, 0.3), false, true),
+        (truth(-1.43, 0.8, 0.447).with_mode(0.6, &[0.0]).with_mode(0.4, &[1.6]), false, false),
+        (truth(-1.43, 0.8, 0.447).with_mode(0.9, &[0.0]).with_mode(0.1, &[9.0]), false, true),
+    ];
+    for (reference, right, confidently_wrong) in cases {
+        let verdict = reference.judge(&converged);
+        assert_eq!(
+            (verdict.is_right(), verdict.is_confidently_wrong()),
+            (right, confidently_wrong),
+            "{reference:?}"
+        );
+        assert!(!reference.judge(&cut_short).is_confidently_wrong());
+    }
+    Ok(())
+}
+
+/// Made-up numbers in the layout of NIST's files.
+const REGRESSION: &str = "Dataset Name:  Misra1a   (Misra1a.dat)
+Data:          1 Response Variable  (y = volume)
+Residual Standard Deviation:   2.0E-01
+Number of Observations:        2
+
+Data:   y        x
+      10.0E0   100.0E0
+      18.0E0   200.0E0
+";
+
+fn load(case: &str, bytes: impl AsRef<[u8]>) -> Result<Problem, Error> {
+    let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(format!("{case}.dat"));
+    std::fs::write(&path, bytes).unwrap();
+    Problem::nist(path)
+}
+
+#[test]
+fn a_regression_file_reads_the_same_however_it_was_saved() -> Result<(), Error> {
+    let expected = ln_normal(10.0, 200.0 * (1.0 - (-0.05_f64).exp()), 0.2)
+        + ln_normal(18.0, 200.0 * (1.0 - (-0.1_f64).exp()), 0.2);
+    let saved: [(&str, Vec<u8>); 6] = [
+        ("clean", REGRESSION.into()),
+        ("windows", format!("\u{feff}{}\r\n", REGRESSION.replace('\n', "\r\n")).into()),
+        ("old-mac", REGRESSION.replace('\n', "\r").into()),
+        (
+            "utf-16",
+            format!("\u{feff}{REGRESSION}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        ),
+        ("code-page", [b"Gr\xf6\xdfe\n", REGRESSION.as_bytes()].concat()),
+        ("tabs-and-capitals", REGRESSION.to_uppercase().replace("   ", "\t").into()),
+    ];
+    for (case, bytes) in saved {
+        let found = load(case, bytes)?.likelihood().ln_likelihood(&[200.0, 5e-4]).unwrap();
+        assert!((found - expected).abs() < 1e-9, "{case}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_bad_file_or_name_gets_a_message_with_the_cause() {
+    let cases = [
+        ("comma", REGRESSION.replace("18.0E0", "18,0"), "line 8"),
+        (
+            "cut",
+            REGRESSION.replace("      18.0E0   200.0E0\n", ""),
+            "states 2 observations, but holds 1",
+        ),
+        ("other", REGRESSION.replace("Misra1a", "Hahn1"), "\"Hahn1\""),
+        ("empty", String::new(), "Dataset Name"),
+        ("huge", " ".repeat(2 << 20), "1 MiB"),
+    ];
+    for (case, text, cause) in cases {
+        assert_names(load(case, text).map(drop), cause);
+    }
+    for name in Problem::FROM_FILES {
+        assert_names(
+            Problem::load(name, Some("no-such-folder".as_ref())).map(drop),
+            "no-such-folder",
+        );
+    }
+    assert_names(Problem::load("gauss-2d", None).map(drop), "gauss-2d");
+}

@@ -1,0 +1,15 @@
+//! The public API, tested as a user meets it. One binary keeps the build short.
+
+mod accuracy;
+mod benchmarks;
+mod evaluation;
+mod extension;
+mod faults;
+mod fields;
+mod kriging;
+mod likelihoods;
+mod marginals;
+mod posterior;
+mod priors;
+mod settings;
+mod support;

@@ -1,0 +1,141 @@
+//! What the tests share.
+
+use std::fmt::Debug;
+
+use bayesbus::Error;
+use bayesbus::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+/// Statistical checks allow this many standard errors, which a right result exceeds once in 150,000.
+pub const STANDARD_ERRORS: f64 = 4.5;
+/// `BuakAis`'s default bound on the surrogate's error in a mean or an sd, in posterior sds.
+const SURROGATE_TOLERANCE: f64 = 0.05;
+
+pub type Named = (&'static str, Box<dyn Method>);
+
+pub fn samplers() -> Vec<Named> {
+    vec![
+        ("MonteCarlo", Box::new(MonteCarlo::default())),
+        ("SubsetSimulation", Box::new(SubsetSimulation::default())),
+        ("ImportanceSampling", Box::new(ImportanceSampling::default())),
+    ]
+}
+
+pub fn methods() -> Vec<Named> {
+    let mut methods = samplers();
+    methods.push(("BuakAis", Box::new(BuakAis::default())));
+    methods
+}
+
+pub fn independent(marginal: Marginal, count: usize) -> JointPrior {
+    (0..count)
+        .fold(JointPrior::builder(), |prior, i| prior.parameter(format!("x{i}"), marginal))
+        .build()
+        .unwrap()
+}
+
+pub fn standard_normal(count: usize) -> JointPrior {
+    independent(Marginal::normal(0.0, 1.0).unwrap(), count)
+}
+
+pub fn ln_normal(x: f64, mean: f64, sd: f64) -> f64 {
+    -0.5 * ((x - mean) / sd).powi(2) - (sd * std::f64::consts::TAU.sqrt()).ln()
+}
+
+/// The base case: a standard normal `x`, observed as 1 with noise 0.5.
+pub fn base(x: &[f64]) -> f64 {
+    ln_normal(1.0, x[0], 0.5)
+}
+
+pub const BASE: Truth = Truth { ln_evidence: -1.43051, moments: &[(0.8, 0.44721)] };
+
+pub struct Truth {
+    pub ln_evidence: f64,
+    /// Each parameter's mean and sd.
+    pub moments: &'static [(f64, f64)],
+}
+
+impl Truth {
+    /// Holds the posterior to its own stated errors, which must themselves be small.
+    #[track_caller]
+    pub fn assert_met(&self, method: &str, posterior: &Posterior) {
+        let context = format!("{method}\n{posterior}");
+        assert!(posterior.is_converged(), "{context}");
+        assert!(
+            posterior.ln_evidence_error() < 0.1 && posterior.effective_sample_size() > 500.0,
+            "{context}"
+        );
+        // The truths are given to five decimals.
+        let allowed = STANDARD_ERRORS * posterior.ln_evidence_error() + 1e-5;
+        assert!((posterior.ln_evidence() - self.ln_evidence).abs() < allowed, "{context}");
+
+        let sampling = STANDARD_ERRORS / posterior.effective_sample_size().sqrt();
+        let surrogate = if method == "BuakAis" { SURROGATE_TOLERANCE } else { 0.0 };
+        let (means, sds) = (posterior.mean(), posterior.sd());
+        for (place, &(mean, sd)) in self.moments.iter().enumerate() {
+            let fourth_powers =
+                posterior.samples().map(|x| ((x[place] - means[place]) / sds[place]).powi(4));
+            let kurtosis: f64 =
+                fourth_powers.zip(posterior.weights()).map(|(z4, weight)| z4 * weight).sum();
+            assert!((means[place] - mean).abs() / sd < sampling + surrogate, "{context}");
+            assert!(
+                (sds[place] / sd - 1.0).abs()
+                    < 0.5 * sampling * (kurtosis - 1.0).sqrt() + surrogate,
+                "{context}"
+            );
+        }
+    }
+
+    #[track_caller]
+    pub fn assert_met_by_all(&self, prior: &dyn Prior, likelihood: &dyn Likelihood) {
+        for (name, method) in methods() {
+            self.assert_met(name, &Update::new(prior, likelihood).run(method.as_ref()).unwrap());
+        }
+    }
+}
+
+#[track_caller]
+pub fn assert_probability(posterior: &Posterior, event: impl Fn(&[f64]) -> bool, truth: f64) {
+    let (found, error) = (
+        posterior.probability(event),
+        (truth * (1.0 - truth) / posterior.effective_sample_size()).sqrt(),
+    );
+    assert!(
+        (found - truth).abs() < STANDARD_ERRORS * error,
+        "{found} instead of {truth}\n{posterior}"
+    );
+}
+
+#[track_caller]
+pub fn assert_finite(posterior: &Posterior) {
+    let summaries =
+        [posterior.ln_evidence(), posterior.ln_evidence_error(), posterior.effective_sample_size()];
+    assert!(
+        summaries.iter().chain(&posterior.mean()).chain(&posterior.sd()).all(|x| x.is_finite()),
+        "{posterior}"
+    );
+    assert!((posterior.weights().iter().sum::<f64>() - 1.0).abs() < 1e-9);
+    assert!(
+        posterior.levels().iter().all(|level| !level.ln_evidence.is_nan() && level.distance >= 0.0)
+    );
+}
+
+/// Returns the error, whose message must contain `culprit`.
+#[track_caller]
+pub fn assert_names<T: Debug>(result: Result<T, Error>, culprit: &str) -> Error {
+    let error = result.unwrap_err();
+    assert!(error.to_string().contains(culprit), "{culprit:?} is not in: {error}");
+    error
+}
+
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..Config::default() }
+}
+
+/// The midpoint rule for the expectation of a function of one standard normal variable.
+pub fn expectation(function: impl Fn(f64) -> f64) -> f64 {
+    (-240..240)
+        .map(|step| (f64::from(step) + 0.5) * 0.05)
+        .map(|z| 0.05 * ln_normal(z, 0.0, 1.0).exp() * function(z))
+        .sum()
+}
