@@ -38,3 +38,7 @@ pub mod prelude {
         Surrogate, Trend, Update,
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/guide.md")]
+struct Guide;
