@@ -38,6 +38,7 @@ pub struct Evaluator<'a> {
     calls: usize,
     failures: Failures,
     best: f64,
+    worst: f64,
     levels: Vec<Level>,
 }
 
@@ -63,6 +64,7 @@ impl<'a> Evaluator<'a> {
             calls: 0,
             failures: Failures::default(),
             best: f64::NEG_INFINITY,
+            worst: f64::INFINITY,
             levels: Vec::new(),
         }
     }
@@ -135,14 +137,20 @@ impl<'a> Evaluator<'a> {
 
     /// Small at first, so that observers hear early; then large, so that threads stay busy.
     fn next_batch_size(&self) -> usize {
-        self.limits.batch_size.unwrap_or((self.calls / 4).clamp(64, 4096))
+        let size = self.limits.batch_size.unwrap_or((self.calls / 4).clamp(64, 4096));
+        // A broken model is then given up at the same call, whatever the batch size.
+        if self.failures.count == self.calls {
+            size.min(MAX_OPENING_FAILURES.saturating_sub(self.calls).max(1))
+        } else {
+            size
+        }
     }
 
     fn account(&mut self, outcome: Outcome) -> Result<f64, Error> {
         self.calls += usize::from(!matches!(outcome, Outcome::NotRun));
         match outcome {
             Outcome::Value(value) => {
-                self.best = self.best.max(value);
+                (self.best, self.worst) = (self.best.max(value), self.worst.min(value));
                 return Ok(value);
             }
             Outcome::NotRun => {}
@@ -179,6 +187,11 @@ impl<'a> Evaluator<'a> {
     /// The highest `ln L` of any run.
     pub(crate) fn best(&self) -> f64 {
         self.best
+    }
+
+    /// Whether several runs worked, and all gave the same `ln L`.
+    pub(crate) fn is_flat(&self) -> bool {
+        self.best == self.worst && self.calls > self.failures.count + 1
     }
 
     pub(crate) fn prior(&self) -> &'a dyn Prior {

@@ -52,7 +52,15 @@ impl Checks {
 
     /// Compares a batch with its predictions. One surprise cancels every check so far.
     pub(crate) fn record(&mut self, batch: &[Planned], values: &[f64], best: f64) {
-        let checks = batch.iter().filter(|run| is_check(run)).count();
+        // A sharp prediction of a summit beyond all runs is as hard a test as any inside the
+        // posterior, so it may stand for the first of several checks.
+        let opening = self.passed == 0 && self.fewest > 1;
+        let is_check = |run: &&Planned| match run.aim {
+            Aim::Confirm | Aim::Explore => true,
+            Aim::Climb => opening && run.belief.sd <= SLACK,
+            Aim::Refine => false,
+        };
+        let checks = batch.iter().filter(is_check).count();
         self.other_runs += batch.len() - checks;
         self.passed += checks;
         if values.len() < batch.len()
@@ -60,15 +68,6 @@ impl Checks {
         {
             (self.passed, self.ln_evidence) = (0, None);
         }
-    }
-}
-
-fn is_check(run: &Planned) -> bool {
-    match run.aim {
-        Aim::Confirm | Aim::Explore => true,
-        // A sharp prediction of a summit beyond all runs is as hard a test as any.
-        Aim::Climb => run.belief.sd <= SLACK,
-        Aim::Refine => false,
     }
 }
 

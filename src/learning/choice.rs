@@ -5,7 +5,6 @@ use super::belief::Belief;
 use super::emulator::Emulator;
 use crate::error::Error;
 use crate::numerics::design::Sobol;
-use crate::numerics::normal::ln_density;
 use crate::numerics::points::{descending, gather, nearest, row};
 use crate::numerics::random::Stream;
 use crate::numerics::weights::systematic;
@@ -56,12 +55,14 @@ pub(crate) fn choose<S: Surrogate + Clone>(
         for aim in [wanted, Aim::Explore] {
             let (points, beliefs) = shortlist(aim, emulator, assessment, stream)?;
             let sites = emulator.training.sites_of(&points)?;
+            let ln_densities = emulator.training.ln_site_densities(&points)?;
             let score = |(index, belief): (usize, &Belief)| {
                 let gap = nearest(row(&sites, dimension, index), &taken).1.sqrt();
                 if gap < SAME_SITE {
                     f64::NEG_INFINITY
                 } else {
-                    merit(aim, row(&points, dimension, index), *belief, gap, assessment.bound)
+                    let ln_reach = ln_densities[index] + dimension as f64 * gap.ln();
+                    merit(aim, *belief, gap, ln_reach, assessment.bound)
                 }
             };
             let scores: Vec<f64> = beliefs.iter().enumerate().map(score).collect();
@@ -106,10 +107,9 @@ fn shortlist<S: Surrogate + Clone>(
     ))
 }
 
-/// The learning functions, as logarithms. `gap` is the distance to the nearest run.
-fn merit(aim: Aim, point: &[f64], belief: Belief, gap: f64, bound: f64) -> f64 {
-    // The prior mass of the empty ball around the point, for which one run would speak.
-    let ln_reach = ln_density(point) + point.len() as f64 * gap.ln();
+/// The learning functions. `gap` is the distance to the nearest run, and the reach is the prior mass of
+/// that empty ball, for which one run would speak.
+fn merit(aim: Aim, belief: Belief, gap: f64, ln_reach: f64, bound: f64) -> f64 {
     match aim {
         Aim::Climb => belief.value() - belief.sd,
         Aim::Refine => belief.ln_misclassification(bound) + ln_reach,

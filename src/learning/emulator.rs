@@ -35,7 +35,8 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
 
     /// Takes in the runs made since the last call: cheaply if they are few, by a full fit otherwise.
     pub(crate) fn refresh(&mut self) -> Result<(), Error> {
-        let few = (self.training.values.len() as f64) < REFIT_GROWTH * self.runs_at_fit as f64;
+        let growth = self.training.values.len() as f64 / self.runs_at_fit as f64;
+        let few = (1.0..REFIT_GROWTH).contains(&growth);
         if few && self.layers.iter_mut().all(|layer| layer.update(&self.training).is_ok()) {
             return Ok(());
         }
@@ -55,6 +56,10 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
         (self.layers, self.runs_at_fit, self.challenge) =
             (layers, self.training.values.len(), -self.challenge);
         Ok(())
+    }
+
+    pub(crate) fn is_fitted(&self) -> bool {
+        !self.layers.is_empty()
     }
 
     fn regions(&self) -> Vec<Region> {

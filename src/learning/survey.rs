@@ -12,8 +12,9 @@ use crate::sampler::cross_entropy::{CrossEntropy, Plan};
 use crate::sampler::mixture::{Component, Mixture};
 use crate::surrogate::Surrogate;
 
-/// The best runs that get a component of their own, so that a known mode is never lost.
-const ANCHORS: usize = 8;
+/// The runs that get a component of their own, and the best runs from which they are chosen.
+const ANCHORS: usize = 12;
+const ANCHOR_CANDIDATES: usize = 60;
 const ANCHOR_SHARE: f64 = 0.2;
 const WIDE_SHARE: f64 = 0.2;
 const LEARNED_SHARE: f64 = 0.6;
@@ -108,19 +109,36 @@ fn plan(dimension: usize, effective_size: f64, max_rounds: usize) -> Plan {
     }
 }
 
-/// A component a little wider than the prior, and one at each of the best runs that reaches its neighbour.
+/// A component a little wider than the prior, and one at each of the best runs that reaches its
+/// neighbour. Runs that top their neighbours come first, so that each known mode has one.
 fn anchors(training: &TrainingSet<'_>) -> Vec<Component> {
     let TrainingSet { dimension, points, values, .. } = training;
     let anchor = |run: usize| {
         let centre = row(points, *dimension, run);
-        let gaps = points.chunks_exact(*dimension).map(|other| squared_distance(other, centre));
-        let radius = (gaps.filter(|&gap| gap > 0.0).fold(1.0, f64::min) / *dimension as f64).sqrt();
-        Component {
-            share: ANCHOR_SHARE / ANCHORS as f64,
-            shape: Ellipsoid::sphere(centre.to_vec(), radius),
-        }
+        let closeness: Vec<f64> =
+            points.chunks_exact(*dimension).map(|other| -squared_distance(other, centre)).collect();
+        let neighbours: Vec<usize> = descending(&closeness)
+            .into_iter()
+            .filter(|&other| closeness[other] < 0.0)
+            .take(2 * dimension)
+            .collect();
+        let radius = neighbours
+            .first()
+            .map_or(1.0, |&nearest| (-closeness[nearest]).min(1.0) / *dimension as f64)
+            .sqrt();
+        let is_topped = neighbours.iter().any(|&other| values[other] > values[run]);
+        (
+            is_topped,
+            Component {
+                share: ANCHOR_SHARE / ANCHORS as f64,
+                shape: Ellipsoid::sphere(centre.to_vec(), radius),
+            },
+        )
     };
+    let mut anchors: Vec<_> =
+        descending(values).into_iter().take(ANCHOR_CANDIDATES).map(anchor).collect();
+    anchors.sort_by_key(|&(is_topped, _)| is_topped);
     let wide =
         Component { share: WIDE_SHARE, shape: Ellipsoid::sphere(vec![0.0; *dimension], 1.2) };
-    descending(values).into_iter().take(ANCHORS).map(anchor).chain([wide]).collect()
+    anchors.into_iter().take(ANCHORS).map(|(_, component)| component).chain([wide]).collect()
 }

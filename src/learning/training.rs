@@ -31,6 +31,7 @@ pub(crate) struct TrainingSet<'a> {
     pub values: Vec<f64>,
     void_sites: Vec<f64>,
     penalties: Vec<f64>,
+    design: Sobol,
     given_bound: Option<f64>,
 }
 
@@ -43,6 +44,8 @@ impl<'a> TrainingSet<'a> {
         stream: &mut Stream,
     ) -> Result<Self, Error> {
         let (prior, dimension) = (evaluator.prior(), evaluator.dimension());
+        let mut design = Sobol::new(dimension, stream);
+        let first = design.take(size, DESIGN_SPREAD);
         let mut set = Self {
             prior,
             dimension,
@@ -51,18 +54,29 @@ impl<'a> TrainingSet<'a> {
             values: Vec::new(),
             void_sites: Vec::new(),
             penalties: Vec::new(),
+            design,
             given_bound: evaluator.given_bound(),
         };
-        let mut design = Sobol::new(dimension, stream);
-        set.run(evaluator, &design.take(size, DESIGN_SPREAD))?;
+        set.run(evaluator, &first)?;
         while evaluator.halt().is_none() && set.runs() < limit {
             let flat = set.values.iter().all(|value| set.best() - value < 1e-9);
             if set.can_be_fitted() && (!flat || set.runs() >= size + RUNS_TO_BELIEVE_FLAT) {
                 break;
             }
-            set.run(evaluator, &design.take(evaluator.batch_size().min(limit - set.runs()), 1.0))?;
+            set.extend_design(evaluator, limit)?;
         }
         Ok(set)
+    }
+
+    /// Runs a batch more of the design, up to `limit` runs in all. Returns whether any was made.
+    pub(crate) fn extend_design(
+        &mut self,
+        evaluator: &mut Evaluator<'_>,
+        limit: usize,
+    ) -> Result<bool, Error> {
+        let points =
+            self.design.take(evaluator.batch_size().min(limit.saturating_sub(self.runs())), 1.0);
+        Ok(!self.run(evaluator, &points)?.is_empty())
     }
 
     /// Runs the model and keeps the results. There are fewer if calls were refused.
@@ -91,16 +105,17 @@ impl<'a> TrainingSet<'a> {
     /// Takes a very low value that recurs exactly for zero likelihood. It is a user's stand-in such
     /// as -999999, or a floor where the model has no effect, and neither joins the rest smoothly.
     fn set_penalties_aside(&mut self) {
-        let (lowest, ceiling) = (
-            self.values.iter().copied().fold(f64::INFINITY, f64::min),
-            self.best() - PENALTY_DEPTH,
-        );
-        let ties = self.values.iter().filter(|&&value| value == lowest).count();
-        if lowest < ceiling && ties > 1 && self.values.len() - ties >= FEWEST_TO_FIT {
-            self.penalties.push(lowest);
-        }
+        let ceiling = self.best() - PENALTY_DEPTH;
+        let mut low: Vec<f64> =
+            self.values.iter().copied().filter(|&value| value < ceiling).collect();
+        low.sort_by(f64::total_cmp);
+        self.penalties
+            .extend(low.chunk_by(|a, b| a == b).filter(|ties| ties.len() > 1).map(|ties| ties[0]));
         let (void, kept): (Vec<usize>, Vec<usize>) =
             (0..self.values.len()).partition(|&run| self.penalties.contains(&self.values[run]));
+        if kept.len() < FEWEST_TO_FIT {
+            return;
+        }
         self.void_sites.extend(gather(&self.sites, self.dimension, &void));
         self.points = gather(&self.points, self.dimension, &kept);
         self.sites = gather(&self.sites, self.dimension, &kept);
@@ -114,6 +129,21 @@ impl<'a> TrainingSet<'a> {
             .for_each(|point| self.prior.to_surrogate_space(point));
         all_finite("the prior's surrogate coordinates", &sites)?;
         Ok(sites)
+    }
+
+    /// The prior's log density over sites, at each point. Each axis is taken to be stretched by itself.
+    pub(crate) fn ln_site_densities(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        const STEP: f64 = 1e-3;
+        let (sites, moved) = (
+            self.sites_of(points)?,
+            self.sites_of(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?,
+        );
+        // At a bound the stretch rounds to zero, where the density is in truth finite.
+        let on_axis = |((&z, site), moved): ((&f64, &f64), &f64)| {
+            (ln_density(&[z]) - ((moved - site).abs() / STEP).ln()).min(0.0)
+        };
+        let terms: Vec<f64> = points.iter().zip(&sites).zip(&moved).map(on_axis).collect();
+        Ok(terms.chunks_exact(self.dimension).map(|axes| axes.iter().sum()).collect())
     }
 
     pub(crate) fn runs(&self) -> usize {

@@ -84,7 +84,7 @@ impl<S> BuakAis<S> {
         self
     }
 
-    /// The fewest runs that must match their predictions after the first rule is met, up to 1,000.
+    /// The fewest runs that must match their predictions before the method stops, up to 1,000.
     /// More make a missed mode less likely. Default: 5.
     pub fn checks(mut self, runs: usize) -> Self {
         self.settings.checks = runs;
@@ -164,7 +164,15 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
         // Every pass makes a run or ends the loop.
         let status = loop {
             // Steps 3 to 6.
-            emulator.refresh()?;
+            if let Err(error) = emulator.refresh() {
+                // Failed runs may have left the design too small for this surrogate.
+                if !emulator.is_fitted()
+                    && emulator.training.extend_design(evaluator, 2 * initial_runs)?
+                {
+                    continue;
+                }
+                break Status::Unfinished(error.to_string());
+            }
             let mut assessment = survey.quick(&emulator, &mut streams)?;
             if settings.trusts(&assessment) && (!checks.have_begun() || checks.remaining() == 0) {
                 assessment = settings.sample_fully(&mut survey, &emulator, &mut streams)?;
@@ -203,6 +211,9 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
             }
             checks.record(&batch, &values, emulator.training.best());
         };
+        if !emulator.is_fitted() {
+            return Ok(Estimate::from_sample(emulator.training.as_sample(), status));
+        }
         Ok(estimate(
             settings.sample_fully(&mut survey, &emulator, &mut streams)?,
             &emulator.training,

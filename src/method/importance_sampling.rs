@@ -96,7 +96,8 @@ impl Method for ImportanceSampling {
         let mut sampler = CrossEntropy::from_prior(dimension);
         let reached = sampler.run(evaluator, self.plan(dimension), &mut streams)?;
         let status = status(reached, || {
-            "the effective sample size was not reached within max_levels".to_owned()
+            "the effective sample size was not reached within max_levels or the memory limit"
+                .to_owned()
         });
         Ok(Estimate::from_sample(sampler.sample().clone(), status))
     }

@@ -105,7 +105,10 @@ impl Method for SubsetSimulation {
             let arrived =
                 subset.descend(evaluator, self.level_probability, self.max_levels, &mut streams)?;
             let pass = subset.into_sample();
-            if !arrived {
+            // A pass that finds no likelihood where an earlier one did is a valid estimate of zero.
+            let in_vain =
+                pool.draws > 0 && pass.weight_balance() == 0.0 && evaluator.halt().is_none();
+            if !arrived && !in_vain {
                 // A pass that stopped short has far more variance than a whole one.
                 let best = if pool.draws > 0 { pool } else { pass };
                 let reason = "the levels did not reach the posterior within max_levels";

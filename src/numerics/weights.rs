@@ -78,6 +78,15 @@ pub(crate) fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usiz
     (0..count).map(pick).collect()
 }
 
+/// The distinct indices of a systematic resample, each with its share of the `count` draws.
+pub(crate) fn thinned(weights: &[f64], count: usize, offset: f64) -> Vec<(usize, f64)> {
+    let chosen = systematic(weights, count, offset);
+    chosen
+        .chunk_by(|a, b| a == b)
+        .map(|copies| (copies[0], copies.len() as f64 / count as f64))
+        .collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -88,6 +97,11 @@ mod tests {
         assert_relative_eq!(ln_sum_exp(&[-2000.0, -2000.0]), -2000.0 + 2.0_f64.ln());
         assert_eq!(ln_sum_exp(&[f64::NEG_INFINITY]), f64::NEG_INFINITY);
         assert_relative_eq!(mean_and_sd(&[-1e308, 1e308], &[0.5, 0.5]).1, 1e308);
+    }
+
+    #[test]
+    fn thinning_merges_copies() {
+        assert_eq!(thinned(&[0.7, 0.05, 0.25], 4, 0.5), [(0, 0.75), (2, 0.25)]);
     }
 
     #[test]

@@ -5,10 +5,13 @@ use rayon::prelude::*;
 use super::{Estimate, Posterior, Status, Warning};
 use crate::error::{Error, all_finite, finite, require, same_length};
 use crate::evaluate::{Evaluator, Halt};
-use crate::numerics::points::{gather, row};
+use crate::numerics::points::row;
+use crate::numerics::weights::thinned;
 use crate::prior::{self, Prior};
 use crate::sampler::correlated_effective_size;
 
+/// A field may have far more values than random variables, so the samplers' limits do not bound this.
+const MAX_STORED_VALUES: usize = 100_000_000;
 const FEW_SAMPLES: f64 = 100.0;
 /// A bound worked out by the user may differ from the runs by rounding.
 const BOUND_TOLERANCE: f64 = 1e-6;
@@ -35,8 +38,8 @@ impl Posterior {
                 "finite or -inf",
             )?;
         }
-        let weights = sample.weights();
-        let kept: Vec<usize> = (0..weights.len()).filter(|&index| weights[index] > 0.0).collect();
+        let names = prior.names();
+        let (kept, weights) = storable(&sample.weights(), (MAX_STORED_VALUES / names.len()).max(1));
         if kept.is_empty() {
             return Err(evaluator.nothing_found());
         }
@@ -49,7 +52,6 @@ impl Posterior {
             "finite and not negative",
         )?;
 
-        let names = prior.names();
         let mut samples = vec![0.0; kept.len() * names.len()];
         samples.par_chunks_exact_mut(names.len()).zip(&kept).for_each(|(values, &index)| {
             prior.transform(row(&sample.points, dimension, index), values);
@@ -57,7 +59,6 @@ impl Posterior {
         samples
             .chunks_exact(names.len())
             .try_for_each(|values| prior::check_finite(&names, values))?;
-        let weights = gather(&weights, 1, &kept);
         let families: Vec<usize> = kept.iter().map(|&index| sample.families[index]).collect();
         let effective_sample_size = correlated_effective_size(&samples, &weights, &families);
 
@@ -81,6 +82,16 @@ impl Posterior {
     }
 }
 
+/// The indices and weights of the samples that have weight, thinned if there are more than `limit`.
+fn storable(weights: &[f64], limit: usize) -> (Vec<usize>, Vec<f64>) {
+    let positive = weights.iter().copied().enumerate().filter(|&(_, weight)| weight > 0.0);
+    if positive.clone().count() <= limit {
+        positive.unzip()
+    } else {
+        thinned(weights, limit, 0.5).into_iter().unzip()
+    }
+}
+
 fn warnings(evaluator: &Evaluator<'_>, size: f64) -> Vec<Warning> {
     let (failures, found) = (evaluator.failures(), evaluator.best());
     let exceeded = evaluator.given_bound().filter(|given| found > given + BOUND_TOLERANCE);
@@ -90,6 +101,7 @@ fn warnings(evaluator: &Evaluator<'_>, size: f64) -> Vec<Warning> {
             first_message: failures.first_message.clone(),
         }),
         exceeded.map(|given| Warning::BoundExceeded { given, found }),
+        evaluator.is_flat().then_some(Warning::FlatLikelihood),
         (size < FEW_SAMPLES).then_some(Warning::FewEffectiveSamples { size }),
     ];
     candidates.into_iter().flatten().collect()

@@ -47,6 +47,9 @@ pub enum Warning {
         /// The highest log-likelihood of any run.
         found: f64,
     },
+    /// Every run that worked gave the same log-likelihood. Either the data say nothing of the
+    /// parameters, or the runs missed the region that the data point to.
+    FlatLikelihood,
     /// Too few effective samples for the summaries or the error of `ln Z` to mean much.
     #[non_exhaustive]
     FewEffectiveSamples {
@@ -70,6 +73,7 @@ impl fmt::Display for Warning {
                     "a run reached ln L = {found}, above the given bound of {given}, which was raised"
                 )
             }
+            Self::FlatLikelihood => f.write_str("every run gave the same ln L: the data say nothing, or the runs missed where they point"),
             Self::FewEffectiveSamples { size } => {
                 write!(
                     f,

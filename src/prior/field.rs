@@ -3,14 +3,13 @@
 use std::f64::consts::FRAC_PI_2;
 use std::ops::RangeInclusive;
 
-use faer::Side;
 use nalgebra::DMatrix;
 
 use super::Marginal;
 use crate::error::{
     Error, all_finite, count_within, finite, positive, require, same_length, within,
 };
-use crate::numerics::matrix::{check_symmetric, view};
+use crate::numerics::matrix::{check_symmetric, symmetric_eigen};
 use crate::numerics::points::dot;
 use crate::numerics::roots::bisect;
 
@@ -70,10 +69,8 @@ impl RandomField {
             )?;
         }
         let indefinite = |culprit| Error::NotPositiveDefinite { matrix: name.to_owned(), culprit };
-        let eigen = view(&matrix)
-            .self_adjoint_eigen(Side::Lower)
-            .map_err(|_| indefinite("its eigenvalues".into()))?;
-        let (values, vectors) = (eigen.S().column_vector(), eigen.U());
+        let (values, vectors) =
+            symmetric_eigen(&matrix).ok_or_else(|| indefinite("its eigenvalues".into()))?;
         if values[0] < -1e-8 * values[size - 1] {
             return Err(indefinite(format!("the eigenvalue {:.3e}", values[0])));
         }

@@ -4,7 +4,8 @@
 //! where a moving threshold would use only the best (Papaioannou, Geyer and Straub, 2019).
 
 use super::mixture::Mixture;
-use super::{Sample, Target, mixture_fit};
+use super::witness::Witnesses;
+use super::{MAX_COORDINATES, Sample, Target, mixture_fit};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::numerics::random::Streams;
@@ -15,11 +16,12 @@ const TEMPERING_LOSS: f64 = 0.65;
 /// Rounds with a smaller effective share of their draws only serve to improve the mixture.
 const POOR_BALANCE: f64 = 0.1;
 const MAX_POOR_ROUNDS: usize = 4;
-/// A round this many times as effective as all before it replaces them. The mixture has by then
-/// been fitted to their few large weights, which would only swamp the better draws.
+/// A round this many times as effective as all before it replaces them, since their few large
+/// weights would swamp it. Those draws live on as witnesses.
 const OUTCLASSED: f64 = 4.0;
 /// Rounds that find no likelihood at all before the search is given up.
 const MAX_EMPTY_ROUNDS: usize = 5;
+const MAX_POOL_COORDINATES: usize = 4 * MAX_COORDINATES;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Plan {
@@ -47,6 +49,9 @@ pub(crate) struct CrossEntropy {
     pool: Sample,
     /// The best of the other rounds, in case the calls run out.
     fallback: Sample,
+    witnesses: Witnesses,
+    /// Whether the pool was drawn from a mixture that has since been found to miss something.
+    pool_is_stale: bool,
 }
 
 impl CrossEntropy {
@@ -62,6 +67,8 @@ impl CrossEntropy {
             poor_rounds: 0,
             pool: Sample::default(),
             fallback: Sample::default(),
+            witnesses: Witnesses::default(),
+            pool_is_stale: false,
         }
     }
 
@@ -70,7 +77,7 @@ impl CrossEntropy {
     }
 
     pub(crate) fn sample(&self) -> &Sample {
-        if self.pool.weight_balance() >= self.fallback.weight_balance() {
+        if OUTCLASSED * self.pool.weight_balance() >= self.fallback.weight_balance() {
             &self.pool
         } else {
             &self.fallback
@@ -89,55 +96,30 @@ impl CrossEntropy {
             let values = target.evaluate(&points)?;
             points.truncate(values.len() * target.dimension());
             let ln_ratios = self.proposal.ln_ratios(&points);
-            let tempered = |power: f64| -> Vec<f64> {
-                let weight = |(value, ratio): (&f64, &f64)| {
-                    if value.is_finite() { power * value + ratio } else { *value }
-                };
-                values.iter().zip(&ln_ratios).map(weight).collect()
-            };
-            let draws = Sample::independent(points, tempered(1.0));
-            let interrupted = values.len() < plan.samples_per_round;
-
-            let poor = draws.weight_balance() < POOR_BALANCE * values.len() as f64;
-            let counts = self.power == 1.0
-                && (!poor || self.pool.draws > 0 || self.poor_rounds == MAX_POOR_ROUNDS);
-            let refitted = if counts {
-                if draws.weight_balance() > OUTCLASSED * self.pool.weight_balance() {
-                    self.pool = Sample::default();
-                }
-                self.pool.merge(draws);
-                mixture_fit::fit(
-                    &self.pool.points,
-                    &self.pool.ln_weights,
-                    plan.max_components,
-                    &mut streams.stream(),
-                )
-            } else {
-                self.poor_rounds += usize::from(self.power == 1.0);
-                let balance = |power| effective_size(&normalised(&tempered(power)));
-                let floor = (1.0 - TEMPERING_LOSS) * balance(self.power);
-                if floor > 0.0 {
-                    self.power = largest_power(self.power, |power| balance(power) - floor);
-                }
-                let refitted = mixture_fit::fit(
-                    &draws.points,
-                    &tempered(self.power),
-                    plan.max_components,
-                    &mut streams.stream(),
-                );
-                if draws.weight_balance() >= self.fallback.weight_balance() {
-                    self.fallback = draws;
-                }
-                refitted
-            };
-            if interrupted || (round >= MAX_EMPTY_ROUNDS && self.sample().weight_balance() == 0.0) {
+            let draws = Sample::independent(points, tempered(&values, &ln_ratios, 1.0));
+            self.witnesses.note(&draws, &values);
+            let ln_weights = self.absorb(draws.clone(), &values, &ln_ratios);
+            let empty = round >= MAX_EMPTY_ROUNDS && self.sample().weight_balance() == 0.0;
+            if empty
+                || values.len() < plan.samples_per_round
+                || self.pool.points.len() > MAX_POOL_COORDINATES
+            {
                 break;
             }
-            if let Some(mixture) = refitted {
-                self.proposal = mixture;
+
+            let (points, ln_weights) = match &ln_weights {
+                Some(own) => (&draws.points, own),
+                None => (&self.pool.points, &self.pool.ln_weights),
+            };
+            if let Some(fitted) =
+                mixture_fit::fit(points, ln_weights, plan.max_components, &mut streams.stream())
+            {
+                self.pool_is_stale = self.pool.weight_balance() > 0.0
+                    && self.witnesses.object_to(&fitted, self.pool.ln_evidence());
+                self.proposal = self.witnesses.patched(&fitted);
             }
-            let distance = (plan.effective_size / self.pool.effective_size().max(1.0)).ln()
-                - self.power.max(1e-110).ln();
+            let size = if self.pool_is_stale { 1.0 } else { self.pool.effective_size().max(1.0) };
+            let distance = (plan.effective_size / size).ln() - self.power.max(1e-110).ln();
             target.record(Level::new(self.sample().ln_evidence(), distance));
             if distance <= 0.0 {
                 self.fallback = Sample::default();
@@ -146,4 +128,43 @@ impl CrossEntropy {
         }
         Ok(false)
     }
+
+    /// Pools a round, or else raises the power and returns the round's weights under it.
+    fn absorb(&mut self, draws: Sample, values: &[f64], ln_ratios: &[f64]) -> Option<Vec<f64>> {
+        let own_balance = draws.weight_balance();
+        let poor = own_balance < POOR_BALANCE * values.len() as f64;
+        if self.power == 1.0
+            && (!poor || self.pool.draws > 0 || self.poor_rounds == MAX_POOR_ROUNDS)
+        {
+            if self.pool_is_stale || own_balance > OUTCLASSED * self.pool.weight_balance() {
+                let replaced = std::mem::take(&mut self.pool);
+                self.keep_as_fallback(replaced);
+                self.pool_is_stale = false;
+            }
+            self.pool.merge(draws);
+            return None;
+        }
+        self.keep_as_fallback(draws);
+        self.poor_rounds += usize::from(self.power == 1.0);
+        let balance = |power| effective_size(&normalised(&tempered(values, ln_ratios, power)));
+        let floor = (1.0 - TEMPERING_LOSS) * balance(self.power);
+        if floor > 0.0 {
+            self.power = largest_power(self.power, |power| balance(power) - floor);
+        }
+        Some(tempered(values, ln_ratios, self.power))
+    }
+
+    fn keep_as_fallback(&mut self, draws: Sample) {
+        if draws.weight_balance() >= self.fallback.weight_balance() {
+            self.fallback = draws;
+        }
+    }
+}
+
+/// Log weights for the likelihood raised to `power`. Zero likelihood stays zero, also at power zero.
+fn tempered(values: &[f64], ln_ratios: &[f64], power: f64) -> Vec<f64> {
+    let weight = |(&value, ratio): (&f64, &f64)| {
+        if value.is_finite() { power * value + ratio } else { value }
+    };
+    values.iter().zip(ln_ratios).map(weight).collect()
 }

@@ -37,6 +37,10 @@ impl Mixture {
         Self::new(dimension, Vec::new())
     }
 
+    pub(crate) fn dimension(&self) -> usize {
+        self.dimension
+    }
+
     /// The components, with shares that sum to `total`.
     pub(crate) fn components(&self, total: f64) -> impl Iterator<Item = Component> {
         self.components

@@ -9,7 +9,7 @@ use crate::numerics::kmeans;
 use crate::numerics::matrix::moments;
 use crate::numerics::points::{max, row};
 use crate::numerics::random::Stream;
-use crate::numerics::weights::{effective_size, largest_power, normalised, systematic};
+use crate::numerics::weights::{effective_size, largest_power, normalised, thinned};
 
 const SWEEPS: usize = 3;
 const POINTS_PER_PARAMETER: usize = 6;
@@ -85,12 +85,11 @@ fn thin(points: &[f64], ln_weights: &[f64], size: usize, stream: &mut Stream) ->
     let weights = flattened(largest_power(0.0, |power| {
         effective_size(&flattened(power)) - 10.0 * (dimension + 4) as f64
     }));
-    let chosen = systematic(&weights, size.min(4 * weights.len()), stream.uniform());
-    let mut thinned = Cluster::default();
-    for copies in chosen.chunk_by(|a, b| a == b) {
-        thinned.push(row(points, dimension, copies[0]), copies.len() as f64 / chosen.len() as f64);
+    let mut kept = Cluster::default();
+    for (index, weight) in thinned(&weights, size.min(4 * weights.len()), stream.uniform()) {
+        kept.push(row(points, dimension, index), weight);
     }
-    (!chosen.is_empty()).then_some(thinned)
+    (!kept.weights.is_empty()).then_some(kept)
 }
 
 /// The expectation step.

@@ -7,6 +7,7 @@ mod mixture_fit;
 pub(crate) mod rejection;
 mod sample;
 pub(crate) mod subset;
+mod witness;
 
 pub(crate) use sample::{Sample, correlated_effective_size};
 

@@ -1,6 +1,9 @@
 //! The methods against closed forms, on problems that are no benchmark.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use bayesbus::Error;
+use bayesbus::benchmarks::Problem;
 use bayesbus::prelude::*;
 
 use crate::support::*;
@@ -72,5 +75,44 @@ fn both_stopping_rules_respond_to_their_tolerances() -> Result<(), Error> {
     assert!(
         usual.effective_sample_size() < 20_000.0 && precise.effective_sample_size() >= 40_000.0
     );
+    Ok(())
+}
+
+#[test]
+fn importance_sampling_keeps_a_narrow_mode_that_it_has_hit() -> Result<(), Error> {
+    let problem = Problem::load("narrow-mode", None)?;
+    let mut hits = 0;
+    for seed in 0..20 {
+        let hit = AtomicBool::new(false);
+        let watched = LogLikelihood::new(|x: &[f64]| {
+            hit.fetch_or((x[0] - 5.0).hypot(x[1] - 5.0) < 0.15, Ordering::Relaxed);
+            problem.likelihood().ln_likelihood(x)
+        });
+        let posterior =
+            Update::new(problem.prior(), &watched).seed(seed).run(ImportanceSampling::default())?;
+        if hit.into_inner() {
+            hits += 1;
+            assert_probability(&posterior, |x| x[0] > 4.0, 0.5);
+        }
+    }
+    assert!(hits > 0);
+    Ok(())
+}
+
+#[test]
+fn a_design_too_small_for_the_surrogate_is_extended_or_reported() -> Result<(), Error> {
+    let quadratic =
+        || BuakAis::default().surrogate(Kriging::default().trend(Trend::Quadratic)).initial_runs(3);
+    let (prior, likelihood) = (standard_normal(1), LogLikelihood::new(base));
+    BASE.assert_met("BuakAis", &Update::new(&prior, &likelihood).run(quadratic())?);
+    assert_eq!(
+        *Update::new(&prior, &likelihood).max_calls(3).run(quadratic())?.status(),
+        Status::BudgetSpent
+    );
+    let hopeless = Update::new(&standard_normal(3), &likelihood).run(quadratic())?;
+    assert!(
+        matches!(hopeless.status(), Status::Unfinished(reason) if reason.contains("Quadratic"))
+    );
+    assert_finite(&hopeless);
     Ok(())
 }

@@ -71,7 +71,7 @@ fn nothing_works() {
         let error = Update::new(&standard_normal(1), &likelihood).run(method.as_ref()).unwrap_err();
         let made = calls.into_inner();
         assert!(
-            matches!(error, Error::AllRunsFailed { calls, .. } if calls == made && made <= 128),
+            matches!(error, Error::AllRunsFailed { calls, .. } if calls == made && made == 100),
             "{name}: {error}"
         );
 
@@ -83,8 +83,14 @@ fn nothing_works() {
 
 #[test]
 fn no_information() {
-    Truth { ln_evidence: -3.0, moments: &[(0.0, 1.0)] }
-        .assert_met_by_all(&standard_normal(1), &LogLikelihood::new(|_: &[f64]| -3.0));
+    let truth = Truth { ln_evidence: -3.0, moments: &[(0.0, 1.0)] };
+    for (name, method) in methods() {
+        let posterior = Update::new(&standard_normal(1), &LogLikelihood::new(|_: &[f64]| -3.0))
+            .run(method.as_ref())
+            .unwrap();
+        truth.assert_met(name, &posterior);
+        assert_eq!(posterior.warnings(), [Warning::FlatLikelihood]);
+    }
 }
 
 #[test]

@@ -1,7 +1,5 @@
 //! The Cholesky factor of the training points' correlation matrix.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
@@ -9,6 +7,7 @@ use faer::linalg::triangular_solve::{
 use faer::{Mat, MatMut, Par};
 
 use super::kernel::{Block, Kernel, LANES};
+use crate::numerics::matrix::factor_in_place;
 
 /// The nuggets tried, in turn, until the matrix has a sound factor.
 const NUGGETS: [f64; 5] = [1e-12, 1e-10, 1e-8, 1e-6, 1e-4];
@@ -32,8 +31,6 @@ impl Correlation {
             ln_lengths.iter().map(|ln_length| (-ln_length).exp()).collect();
         let centres = scale(points, &inverse_lengths);
         let mut factor = Mat::zeros(size, size);
-        let mut scratch =
-            MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
         let nugget = NUGGETS.into_iter().find(|&nugget| {
             for (block, points) in points.chunks(LANES * dimension).enumerate() {
                 let (first, count) = (block * LANES, points.len() / dimension);
@@ -48,15 +45,7 @@ impl Correlation {
                 );
             }
             (0..size).for_each(|i| factor[(i, i)] = 1.0 + nugget);
-            let stack = MemStack::new(&mut scratch);
-            cholesky_in_place(
-                factor.as_mut(),
-                Default::default(),
-                Par::Seq,
-                stack,
-                Default::default(),
-            )
-            .is_ok()
+            factor_in_place(factor.as_mut()).is_ok()
                 && (0..size).all(|i| is_sound(factor[(i, i)].powi(2), nugget))
         })?;
         Some(Self { kernel, inverse_lengths, centres, nugget, factor })

@@ -10,7 +10,7 @@ use faer::{Accum, Mat, MatMut, Par};
 use super::correlation::Correlation;
 use super::kernel::{Block, LANES};
 use super::trend::Trend;
-use crate::numerics::matrix::product;
+use crate::numerics::matrix::{product, thin_qr};
 
 /// Keeps the likelihood finite when the trend alone fits the data exactly.
 const MIN_VARIANCE: f64 = 1e-28;
@@ -46,9 +46,9 @@ impl Process {
             return None;
         }
         correlation.whiten(basis.as_mut());
-        let qr = basis.qr();
-        let (orthonormal, triangle) = (qr.compute_thin_Q(), qr.thin_R().to_owned());
-        if !(0..terms).all(|j| triangle[(j, j)].abs() > RANK_TOLERANCE * basis.col(j).norm_l2()) {
+        let (orthonormal, triangle) = thin_qr(basis);
+        if !(0..terms).all(|j| triangle[(j, j)].abs() > RANK_TOLERANCE * triangle.col(j).norm_l2())
+        {
             return None;
         }
         let mut weights = Mat::from_fn(size, 1, |i, _| outputs[i]);
