@@ -132,14 +132,16 @@ impl CrossEntropy {
     /// Pools a round, or else raises the power and returns the round's weights under it.
     fn absorb(&mut self, draws: Sample, values: &[f64], ln_ratios: &[f64]) -> Option<Vec<f64>> {
         let own_balance = draws.weight_balance();
+        if std::mem::take(&mut self.pool_is_stale) {
+            self.retire_pool();
+            self.poor_rounds = 0;
+        }
         let poor = own_balance < POOR_BALANCE * values.len() as f64;
         if self.power == 1.0
             && (!poor || self.pool.draws > 0 || self.poor_rounds == MAX_POOR_ROUNDS)
         {
-            if self.pool_is_stale || own_balance > OUTCLASSED * self.pool.weight_balance() {
-                let replaced = std::mem::take(&mut self.pool);
-                self.keep_as_fallback(replaced);
-                self.pool_is_stale = false;
+            if own_balance > OUTCLASSED * self.pool.weight_balance() {
+                self.retire_pool();
             }
             self.pool.merge(draws);
             return None;
@@ -152,6 +154,11 @@ impl CrossEntropy {
             self.power = largest_power(self.power, |power| balance(power) - floor);
         }
         Some(tempered(values, ln_ratios, self.power))
+    }
+
+    fn retire_pool(&mut self) {
+        let pool = std::mem::take(&mut self.pool);
+        self.keep_as_fallback(pool);
     }
 
     fn keep_as_fallback(&mut self, draws: Sample) {
