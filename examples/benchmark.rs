@@ -11,10 +11,16 @@ use rayon::prelude::*;
 
 type NamedMethod = (&'static str, fn() -> Box<dyn Method>);
 
-const METHODS: [NamedMethod; 4] = [
+const METHODS: [NamedMethod; 10] = [
     ("monte-carlo", || Box::new(MonteCarlo::default())),
     ("subset-simulation", || Box::new(SubsetSimulation::default())),
     ("importance-sampling", || Box::new(ImportanceSampling::default())),
+    ("buak-mcs", || Box::new(BuakMcs::default())),
+    ("buak-sus", || Box::new(BuakSus::default())),
+    ("bus-ssak", || Box::new(BusSsak::default())),
+    ("pboq", || Box::new(Pboq::default())),
+    ("bus-pck", || Box::new(BusPck::default())),
+    ("qak", || Box::new(Qak::default())),
     ("buak-ais", || Box::new(BuakAis::default())),
 ];
 

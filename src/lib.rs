@@ -23,19 +23,26 @@ pub use likelihood::{
     DataGroup, Likelihood, LogLikelihood, Model, ModelError, ModelOutput, Noise, NoiseLevel,
     Observations, ScalarOutput,
 };
-pub use method::{BuakAis, ImportanceSampling, Method, MonteCarlo, SubsetSimulation};
+pub use method::{
+    BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq, Qak,
+    SubsetSimulation,
+};
 pub use posterior::{Estimate, Posterior, Status, Warning};
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};
-pub use surrogate::{Kernel, Kriging, Surrogate, Trend};
+pub use surrogate::{
+    Autoencoder, Construction, Kernel, Kriging, PcKriging, PolynomialChaos, Polynomials, Surrogate,
+    Trend,
+};
 pub use update::Update;
 
 /// What most programs need: `use bayesbus::prelude::*;`.
 pub mod prelude {
     pub use crate::{
-        BuakAis, DataGroup, FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging,
-        Likelihood, LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise,
-        NoiseLevel, Observations, Posterior, Prior, RandomField, Status, SubsetSimulation,
-        Surrogate, Trend, Update,
+        Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Construction, DataGroup,
+        FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging, Likelihood, LogLikelihood,
+        Marginal, Method, Model, ModelError, MonteCarlo, Noise, NoiseLevel, Observations, Pboq,
+        PcKriging, PolynomialChaos, Polynomials, Posterior, Prior, Qak, RandomField, Status,
+        SubsetSimulation, Surrogate, Trend, Update,
     };
 }
 

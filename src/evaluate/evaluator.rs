@@ -36,6 +36,7 @@ pub struct Evaluator<'a> {
     stop_requested: bool,
     halt: Option<Halt>,
     calls: usize,
+    batches: usize,
     failures: Failures,
     best: f64,
     worst: f64,
@@ -62,6 +63,7 @@ impl<'a> Evaluator<'a> {
             stop_requested: false,
             halt: None,
             calls: 0,
+            batches: 0,
             failures: Failures::default(),
             best: f64::NEG_INFINITY,
             worst: f64::INFINITY,
@@ -114,6 +116,7 @@ impl<'a> Evaluator<'a> {
             }
             let size = self.next_batch_size().min(allowed).min(count - values.len());
             let batch = &points[values.len() * self.dimension..][..size * self.dimension];
+            self.batches += 1;
             for outcome in self.runner.run_batch(batch, &self.failures) {
                 values.push(self.account(outcome)?);
             }
@@ -196,6 +199,14 @@ impl<'a> Evaluator<'a> {
 
     pub(crate) fn prior(&self) -> &'a dyn Prior {
         self.runner.prior
+    }
+
+    pub(crate) fn batches(&self) -> usize {
+        self.batches
+    }
+
+    pub(crate) fn given_batch_size(&self) -> Option<usize> {
+        self.limits.batch_size
     }
 
     pub(crate) fn max_calls(&self) -> Option<usize> {

@@ -16,6 +16,8 @@ pub struct Level {
     pub distance: f64,
     /// A subset's probability, given the one before.
     pub probability: Option<f64>,
+    /// The 95% band that a surrogate's doubt puts around that probability.
+    pub probability_band: Option<(f64, f64)>,
     /// The share of proposals that were accepted, in methods that accept and reject.
     pub acceptance_rate: Option<f64>,
 }
@@ -27,6 +29,7 @@ impl Level {
             ln_evidence,
             distance: distance.max(0.0),
             probability: None,
+            probability_band: None,
             acceptance_rate: None,
         }
     }

@@ -1,13 +1,11 @@
 //! The posterior that the emulator implies, and how much its doubt could change it.
 
-use super::belief::Belief;
+use super::belief::{Belief, HEADROOM};
 use crate::numerics::incomplete::softplus;
 use crate::numerics::points::{column, descending, dot};
 use crate::numerics::weights::{ln_sum_exp, mean_and_sd, normalised};
 use crate::sampler::Sample;
 
-/// How far the surrogate may exceed the known bound before a run must confirm it.
-const HEADROOM: f64 = 2.0;
 /// The share of the posterior that may lie above the bound.
 const SUMMIT_SHARE: f64 = 0.01;
 /// The sd of a normal variable over its mean absolute deviation.
@@ -41,11 +39,7 @@ impl Assessment {
         };
         let ln_prior_weights: Vec<f64> =
             plausible.ln_weights.iter().zip(&beliefs).map(prior_weight).collect();
-        // A wild extrapolation is believed only as far as its own doubt allows.
-        let credible = |belief: &Belief| {
-            belief.value().min((known + HEADROOM).max(belief.mean - 3.0 * belief.sd))
-        };
-        let values: Vec<f64> = beliefs.iter().map(credible).collect();
+        let values: Vec<f64> = beliefs.iter().map(|belief| belief.credible(known)).collect();
         let posterior = Sample {
             ln_weights: ln_prior_weights.iter().zip(&values).map(|(w, value)| w + value).collect(),
             ..plausible
@@ -87,11 +81,9 @@ impl Assessment {
         }
     }
 
-    /// The sampling error, and the surrogate's if its errors all had the same sign.
-    pub(crate) fn ln_evidence_error(&self) -> f64 {
-        self.posterior
-            .ln_evidence_error()
-            .hypot(softplus(self.ln_misclassified_share + SD_PER_DEVIATION.ln()))
+    /// The standard error of `ln Z` if the surrogate's errors all had the same sign.
+    pub(crate) fn surrogate_error(&self) -> f64 {
+        softplus(self.ln_misclassified_share + SD_PER_DEVIATION.ln())
     }
 }
 

@@ -23,8 +23,9 @@ pub(crate) struct Checks {
 }
 
 impl Checks {
-    pub(crate) fn new(fewest: usize) -> Self {
-        Self { fewest, passed: 0, other_runs: 0, ln_evidence: None }
+    /// `other_runs` have been chosen before.
+    pub(crate) fn new(fewest: usize, other_runs: usize) -> Self {
+        Self { fewest, passed: 0, other_runs, ln_evidence: None }
     }
 
     pub(crate) fn have_begun(&self) -> bool {

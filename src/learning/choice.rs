@@ -13,7 +13,7 @@ use crate::surrogate::Surrogate;
 /// The candidates that compete for one run.
 const SHORTLIST: usize = 400;
 /// A site nearer than this to a run is that run again.
-const SAME_SITE: f64 = 1e-9;
+pub(super) const SAME_SITE: f64 = 1e-9;
 /// An exploring run asks what would matter if the surrogate were this many times overconfident.
 const DISTRUST: f64 = 3.0;
 /// It also doubts this share of the predicted depth, since an exact trend leaves no variance to widen.
@@ -49,15 +49,16 @@ pub(crate) fn choose<S: Surrogate + Clone>(
     stream: &mut Stream,
 ) -> Result<Vec<Planned>, Error> {
     let dimension = emulator.training.dimension;
+    let site_dimension = emulator.training.chart.dimension();
     let mut taken = emulator.training.all_sites();
     let mut batch = Vec::new();
     for wanted in aims {
         for aim in [wanted, Aim::Explore] {
             let (points, beliefs) = shortlist(aim, emulator, assessment, stream)?;
-            let sites = emulator.training.sites_of(&points)?;
-            let ln_densities = emulator.training.ln_site_densities(&points)?;
+            let sites = emulator.training.chart.sites_of(&points)?;
+            let ln_densities = emulator.training.chart.ln_densities(&points)?;
             let score = |(index, belief): (usize, &Belief)| {
-                let gap = nearest(row(&sites, dimension, index), &taken).1.sqrt();
+                let gap = nearest(row(&sites, site_dimension, index), &taken).1.sqrt();
                 if gap < SAME_SITE {
                     f64::NEG_INFINITY
                 } else {
@@ -69,7 +70,7 @@ pub(crate) fn choose<S: Surrogate + Clone>(
             if let Some(&best) =
                 descending(&scores).first().filter(|&&best| scores[best] > f64::NEG_INFINITY)
             {
-                taken.extend_from_slice(row(&sites, dimension, best));
+                taken.extend_from_slice(row(&sites, site_dimension, best));
                 batch.push(Planned {
                     aim,
                     point: row(&points, dimension, best).to_vec(),

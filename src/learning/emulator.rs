@@ -5,10 +5,10 @@
 //! ones. At each point, the layer with the least doubt speaks.
 
 use super::belief::Belief;
-use super::layer::{Layer, Region, range};
+use super::layer::{Layer, Region};
 use super::training::TrainingSet;
 use crate::error::Error;
-use crate::numerics::points::{descending, gather};
+use crate::numerics::points::{descending, gather, range};
 use crate::surrogate::Surrogate;
 
 /// A further layer must narrow the range of `ln L` by this factor.
@@ -29,7 +29,7 @@ pub(crate) struct Emulator<'a, S> {
 
 impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
     pub(crate) fn new(surrogate: S, training: TrainingSet<'a>) -> Self {
-        let unfitted = Layer::unfitted(surrogate, training.dimension);
+        let unfitted = Layer::unfitted(surrogate, training.chart.dimension());
         Self { training, unfitted, layers: Vec::new(), runs_at_fit: 0, challenge: 1 }
     }
 
@@ -63,15 +63,16 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
     }
 
     fn regions(&self) -> Vec<Region> {
-        let TrainingSet { dimension, sites, values, .. } = &self.training;
+        let TrainingSet { chart, sites, values, .. } = &self.training;
+        let dimension = chart.dimension();
         let best_first = descending(values);
         // Twice the terms of a quadratic, and a little more.
         let fewest = (dimension + 1) * (dimension + 2) + 2;
-        let mut regions = vec![Region::everywhere(*dimension)];
+        let mut regions = vec![Region::everywhere(dimension)];
         let (mut outer_range, mut count) = (range(values), values.len() * 4 / 5);
         while outer_range > RESOLVED_RANGE && count >= fewest {
             let Some(region) =
-                Region::around(&gather(sites, *dimension, &best_first[..count]), *dimension)
+                Region::around(&gather(sites, dimension, &best_first[..count]), dimension)
             else {
                 break;
             };
@@ -90,14 +91,14 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
     /// A large sd is doubled. Away from its runs a surrogate's errors have heavier tails than the
     /// normal distribution, and there a mode is ruled out by the tail alone.
     pub(crate) fn beliefs(&self, points: &[f64]) -> Result<Vec<Belief>, Error> {
-        let sites = self.training.sites_of(points)?;
+        let sites = self.training.chart.sites_of(points)?;
         let unknown = |site| Belief {
             mean: 0.0,
             sd: f64::INFINITY,
             void: self.training.void_probability(site),
         };
         let mut beliefs: Vec<Belief> =
-            sites.chunks_exact(self.training.dimension).map(unknown).collect();
+            sites.chunks_exact(self.training.chart.dimension()).map(unknown).collect();
         for layer in &self.layers {
             for (index, (mean, sd)) in layer.predict(&sites)? {
                 if sd < beliefs[index].sd {

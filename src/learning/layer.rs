@@ -5,7 +5,7 @@ use super::warp::Warp;
 use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::matrix::moments;
-use crate::numerics::points::{dot, gather, max};
+use crate::numerics::points::{dot, gather, max, range};
 use crate::numerics::weights::equal;
 use crate::surrogate::Surrogate;
 
@@ -52,14 +52,10 @@ impl Region {
 pub(super) struct Layer<S> {
     region: Region,
     rung: i32,
+    /// False once the surrogate has shown that it cannot score a warp.
+    can_score: bool,
     warp: Warp,
     surrogate: S,
-}
-
-/// How far the values fall below their largest.
-pub(super) fn range(values: &[f64]) -> f64 {
-    let top = max(values);
-    values.iter().fold(0.0, |range, value| range.max(top - value))
 }
 
 impl<S: Surrogate + Clone> Layer<S> {
@@ -67,6 +63,7 @@ impl<S: Surrogate + Clone> Layer<S> {
         Self {
             region: Region::everywhere(dimension),
             rung: 0,
+            can_score: true,
             warp: Warp::on_rung(0, 0.0, 0.0),
             surrogate,
         }
@@ -88,14 +85,15 @@ impl<S: Surrogate + Clone> Layer<S> {
             let (warp, mut surrogate) = (Warp::on_rung(rung, top, range), self.surrogate.clone());
             surrogate
                 .fit(&inputs, &values.iter().map(|&value| warp.apply(value)).collect::<Vec<_>>())?;
-            let layer = Self { region: region.clone(), rung, warp, surrogate };
-            Ok::<_, Error>((layer.surprise(&values), layer))
+            let layer = Self { region: region.clone(), rung, can_score: true, warp, surrogate };
+            let surprise = layer.surprise(&values);
+            Ok::<_, Error>((surprise, Self { can_score: surprise.is_some(), ..layer }))
         };
         let last = Warp::last_rung(range);
         let rung = self.rung.min(last);
         let rival = [rung + challenge, rung - challenge]
             .into_iter()
-            .find(|rival| (0..=last).contains(rival));
+            .find(|rival| self.can_score && (0..=last).contains(rival));
         let (holder, rival) = rayon::join(|| fit(rung), || rival.map(fit).transpose());
         Ok(match (holder?, rival?) {
             ((Some(held), _), Some((Some(rivalled), rival))) if rivalled < held => rival,

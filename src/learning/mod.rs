@@ -1,11 +1,18 @@
 //! Active learning of the log-likelihood: the runs so far, what they imply, and where to run next.
 
-pub(crate) mod assessment;
+mod assessment;
+pub(crate) mod batch;
 mod belief;
-pub(crate) mod checks;
-pub(crate) mod choice;
-pub(crate) mod emulator;
+mod checks;
+mod choice;
+pub(crate) mod descent;
+mod emulator;
 mod layer;
-pub(crate) mod survey;
+pub(crate) mod learner;
+pub(crate) mod population;
+pub(crate) mod space;
+mod survey;
+mod targets;
 pub(crate) mod training;
+pub(crate) mod verification;
 mod warp;

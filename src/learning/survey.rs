@@ -2,14 +2,16 @@
 
 use super::assessment::Assessment;
 use super::emulator::Emulator;
+use super::targets::Plausible;
 use super::training::TrainingSet;
 use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::points::{descending, row, squared_distance};
 use crate::numerics::random::Streams;
-use crate::sampler::Target;
+use crate::sampler::Sample;
 use crate::sampler::cross_entropy::{CrossEntropy, Plan};
 use crate::sampler::mixture::{Component, Mixture};
+use crate::sampler::passes::Passes;
 use crate::surrogate::Surrogate;
 
 /// The runs that get a component of their own, and the best runs from which they are chosen.
@@ -24,27 +26,8 @@ const QUICK_SIZE: f64 = 100.0;
 const QUICK_ROUNDS: usize = 3;
 const MAX_ROUNDS: usize = 60;
 
-/// The chance that the true model accepts a point. Unlike the surrogate's mean, it also covers the
-/// places that the surrogate rejects without being sure.
-struct Plausible<'e, 'a, S> {
-    emulator: &'e Emulator<'a, S>,
-    bound: f64,
-}
-
-impl<S: Surrogate + Clone> Target for Plausible<'_, '_, S> {
-    fn dimension(&self) -> usize {
-        self.emulator.training.dimension
-    }
-
-    fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        Ok(self
-            .emulator
-            .beliefs(points)?
-            .iter()
-            .map(|belief| belief.ln_acceptance(self.bound))
-            .collect())
-    }
-}
+/// Above this dimension a mixture needs too many samples, and subset simulation takes its place.
+const MAX_MIXTURE_DIMENSION: usize = 30;
 
 #[derive(Debug, Default)]
 pub(crate) struct Survey {
@@ -82,7 +65,20 @@ impl Survey {
         streams: &mut Streams,
     ) -> Result<Assessment, Error> {
         let (dimension, bound) = (emulator.training.dimension, emulator.training.bound());
-        let mut target = Plausible { emulator, bound };
+        let mut target = Plausible(emulator);
+        let assess = |plausible: Sample| {
+            let beliefs = emulator.beliefs(&plausible.points)?;
+            Ok(Assessment::new(plausible, beliefs, bound))
+        };
+        if dimension > MAX_MIXTURE_DIMENSION {
+            let passes = Passes {
+                effective_sample_size: effort.effective_size as usize,
+                ln_evidence_error: 0.2,
+                max_passes: 3,
+                ..Passes::default()
+            };
+            return assess(passes.run(&mut target, streams)?.0);
+        }
         let mut components = anchors(&emulator.training);
         components
             .extend(self.proposal.iter().flat_map(|proposal| proposal.components(LEARNED_SHARE)));
@@ -94,9 +90,7 @@ impl Survey {
         let mut sampler = CrossEntropy::from_mixture(Mixture::new(dimension, components));
         sampler.run(&mut target, effort, streams)?;
         self.proposal = Some(sampler.proposal().clone());
-        let plausible = sampler.sample().clone();
-        let beliefs = emulator.beliefs(&plausible.points)?;
-        Ok(Assessment::new(plausible, beliefs, bound))
+        assess(sampler.sample().clone())
     }
 }
 

@@ -1,16 +1,14 @@
 //! The runs of the true model.
 
-use crate::error::{Error, all_finite};
+use super::space::{Chart, Space};
+use crate::error::Error;
 use crate::evaluate::Evaluator;
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
 use crate::numerics::points::{gather, max, nearest};
 use crate::numerics::random::Stream;
-use crate::prior::Prior;
 use crate::sampler::Sample;
 
-/// The first design is wider than the prior, since the data often point to its tails.
-const DESIGN_SPREAD: f64 = 1.5;
 /// Equal values may only have missed the feature, so this many more runs look for one. They find a
 /// region that holds 5% of the prior at least 96 times in 100.
 const RUNS_TO_BELIEVE_FLAT: usize = 64;
@@ -21,10 +19,8 @@ const FEWEST_TO_FIT: usize = 2;
 const BOUNDARY_SHARPNESS: i32 = 3;
 
 /// The runs with a finite `ln L`, and apart from them those that failed or had zero likelihood.
-///
-/// A *point* is in standard normal space. A *site* is the same place in the surrogate's space.
 pub(crate) struct TrainingSet<'a> {
-    prior: &'a dyn Prior,
+    pub chart: Chart<'a>,
     pub dimension: usize,
     pub points: Vec<f64>,
     pub sites: Vec<f64>,
@@ -39,15 +35,16 @@ impl<'a> TrainingSet<'a> {
     /// Runs a Sobol design of `size` points, and goes on, up to `limit`, while there is nothing to fit.
     pub(crate) fn from_design(
         evaluator: &mut Evaluator<'a>,
+        space: Space,
         size: usize,
         limit: usize,
         stream: &mut Stream,
     ) -> Result<Self, Error> {
-        let (prior, dimension) = (evaluator.prior(), evaluator.dimension());
+        let (chart, dimension) = (Chart::new(evaluator.prior(), space), evaluator.dimension());
         let mut design = Sobol::new(dimension, stream);
-        let first = design.take(size, DESIGN_SPREAD);
+        let first = design.take(size, design_spread(dimension));
         let mut set = Self {
-            prior,
+            chart,
             dimension,
             points: Vec::new(),
             sites: Vec::new(),
@@ -85,10 +82,12 @@ impl<'a> TrainingSet<'a> {
         evaluator: &mut Evaluator<'_>,
         points: &[f64],
     ) -> Result<Vec<f64>, Error> {
-        let sites = self.sites_of(points)?;
+        let sites = self.chart.sites_of(points)?;
         let values = evaluator.evaluate(points)?;
-        for ((point, site), &value) in
-            points.chunks_exact(self.dimension).zip(sites.chunks_exact(self.dimension)).zip(&values)
+        for ((point, site), &value) in points
+            .chunks_exact(self.dimension)
+            .zip(sites.chunks_exact(self.chart.dimension()))
+            .zip(&values)
         {
             if value.is_finite() {
                 self.points.extend_from_slice(point);
@@ -116,38 +115,14 @@ impl<'a> TrainingSet<'a> {
         if kept.len() < FEWEST_TO_FIT {
             return;
         }
-        self.void_sites.extend(gather(&self.sites, self.dimension, &void));
+        self.void_sites.extend(gather(&self.sites, self.chart.dimension(), &void));
         self.points = gather(&self.points, self.dimension, &kept);
-        self.sites = gather(&self.sites, self.dimension, &kept);
+        self.sites = gather(&self.sites, self.chart.dimension(), &kept);
         self.values = gather(&self.values, 1, &kept);
     }
 
-    pub(crate) fn sites_of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        let mut sites = points.to_vec();
-        sites
-            .chunks_exact_mut(self.dimension)
-            .for_each(|point| self.prior.to_surrogate_space(point));
-        all_finite("the prior's surrogate coordinates", &sites)?;
-        Ok(sites)
-    }
-
-    /// The prior's log density over sites, at each point. Each axis is taken to be stretched by itself.
-    pub(crate) fn ln_site_densities(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        const STEP: f64 = 1e-3;
-        let (sites, moved) = (
-            self.sites_of(points)?,
-            self.sites_of(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?,
-        );
-        // At a bound the stretch rounds to zero, where the density is in truth finite.
-        let on_axis = |((&z, site), moved): ((&f64, &f64), &f64)| {
-            (ln_density(&[z]) - ((moved - site).abs() / STEP).ln()).min(0.0)
-        };
-        let terms: Vec<f64> = points.iter().zip(&sites).zip(&moved).map(on_axis).collect();
-        Ok(terms.chunks_exact(self.dimension).map(|axes| axes.iter().sum()).collect())
-    }
-
     pub(crate) fn runs(&self) -> usize {
-        self.values.len() + self.void_sites.len() / self.dimension
+        self.values.len() + self.void_sites.len() / self.chart.dimension()
     }
 
     pub(crate) fn can_be_fitted(&self) -> bool {
@@ -181,13 +156,19 @@ impl<'a> TrainingSet<'a> {
 
     /// The runs as if drawn like the first design: the last resort when no surrogate can be used.
     pub(crate) fn as_sample(&self) -> Sample {
+        let spread = design_spread(self.dimension);
         let ln_weight = |(point, value): (&[f64], &f64)| {
-            let shrunk: Vec<f64> = point.iter().map(|z| z / DESIGN_SPREAD).collect();
-            value + ln_density(point) - ln_density(&shrunk)
-                + self.dimension as f64 * DESIGN_SPREAD.ln()
+            let shrunk: Vec<f64> = point.iter().map(|z| z / spread).collect();
+            value + ln_density(point) - ln_density(&shrunk) + self.dimension as f64 * spread.ln()
         };
         let ln_weights =
             self.points.chunks_exact(self.dimension).zip(&self.values).map(ln_weight).collect();
         Sample { draws: self.runs(), ..Sample::independent(self.points.clone(), ln_weights) }
     }
+}
+
+/// The first design is wider than the prior, since the data often point to its tails. In many
+/// dimensions a wide design would miss the prior altogether.
+fn design_spread(dimension: usize) -> f64 {
+    (1.0 + 5.0 / dimension as f64).min(1.5)
 }

@@ -1,10 +1,10 @@
 //! Adaptive importance sampling on the true model.
 
-use super::{Method, status};
+use super::Method;
 use crate::error::{Error, count_within};
 use crate::evaluate::Evaluator;
 use crate::numerics::random::Streams;
-use crate::posterior::Estimate;
+use crate::posterior::{Estimate, Status};
 use crate::sampler::MAX_COORDINATES;
 use crate::sampler::cross_entropy::{CrossEntropy, Plan};
 
@@ -95,10 +95,10 @@ impl Method for ImportanceSampling {
         let (dimension, mut streams) = (evaluator.dimension(), Streams::new(evaluator.seed()));
         let mut sampler = CrossEntropy::from_prior(dimension);
         let reached = sampler.run(evaluator, self.plan(dimension), &mut streams)?;
-        let status = status(reached, || {
+        let shortfall = (!reached).then(|| {
             "the effective sample size was not reached within max_levels or the memory limit"
                 .to_owned()
         });
-        Ok(Estimate::from_sample(sampler.sample().clone(), status))
+        Ok(Estimate::from_sample(sampler.sample().clone(), Status::unless(shortfall)))
     }
 }

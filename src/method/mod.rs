@@ -1,18 +1,29 @@
 //! The updating methods. Each is a type that holds its settings.
 
+mod buak;
 mod buak_ais;
+mod bus_pck;
+mod bus_ssak;
 mod importance_sampling;
 mod monte_carlo;
+mod pboq;
+mod qak;
+mod shared;
 mod subset_simulation;
 
+pub use buak::{BuakMcs, BuakSus};
 pub use buak_ais::BuakAis;
+pub use bus_pck::BusPck;
+pub use bus_ssak::BusSsak;
 pub use importance_sampling::ImportanceSampling;
 pub use monte_carlo::MonteCarlo;
+pub use pboq::Pboq;
+pub use qak::Qak;
 pub use subset_simulation::SubsetSimulation;
 
 use crate::error::Error;
 use crate::evaluate::Evaluator;
-use crate::posterior::{Estimate, Status};
+use crate::posterior::Estimate;
 
 /// A way to get from runs of the model to a posterior and an evidence.
 ///
@@ -59,8 +70,4 @@ impl<M: Method + ?Sized> Method for &M {
     fn validate(&self, dimension: usize) -> Result<(), Error> {
         (**self).validate(dimension)
     }
-}
-
-fn status(converged: bool, otherwise: impl FnOnce() -> String) -> Status {
-    if converged { Status::Converged } else { Status::Unfinished(otherwise()) }
 }

@@ -1,6 +1,6 @@
 //! BUS by plain Monte Carlo (Straub and Papaioannou, 2015).
 
-use super::{Method, status};
+use super::Method;
 use crate::error::{Error, count_within};
 use crate::evaluate::Evaluator;
 use crate::numerics::random::Streams;
@@ -45,15 +45,7 @@ impl Method for MonteCarlo {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         let mut streams = Streams::new(evaluator.seed());
-        let draws = Rejection::run(evaluator, self.samples, self.max_draws, &mut streams)?;
-        let status = status(draws.is_complete(), || {
-            format!(
-                "max_draws gave {} of the {} accepted samples needed",
-                draws.accepted(),
-                self.samples
-            )
-        });
-        let (ln_evidence, error) = (draws.ln_evidence(), draws.ln_evidence_error());
-        Ok(Estimate::from_sample(draws.into_sample(), status).with_ln_evidence(ln_evidence, error))
+        Rejection::run(evaluator, self.samples, self.max_draws, &mut streams)
+            .map(Estimate::from_rejection)
     }
 }

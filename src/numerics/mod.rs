@@ -5,6 +5,7 @@
 pub(crate) mod design;
 pub(crate) mod ellipsoid;
 pub(crate) mod hermite;
+pub(crate) mod hull;
 pub(crate) mod incomplete;
 pub(crate) mod kmeans;
 pub(crate) mod matrix;

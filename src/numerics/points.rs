@@ -36,6 +36,12 @@ pub(crate) fn max(values: &[f64]) -> f64 {
     values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
+/// How far the values fall below their largest.
+pub(crate) fn range(values: &[f64]) -> f64 {
+    let top = max(values);
+    values.iter().fold(0.0, |range, value| range.max(top - value))
+}
+
 /// Indices from the largest value to the smallest, ties in their given order.
 pub(crate) fn descending(values: &[f64]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..values.len()).collect();

@@ -31,7 +31,19 @@ pub(crate) fn newton(
     x
 }
 
-/// The root in `[low, high]`, or the nearer end if there is none.
-pub(crate) fn bisect(function: impl Fn(f64) -> f64, low: f64, high: f64) -> f64 {
-    newton(|x| (function(x), f64::NAN), 0.5 * (low + high), low, high)
+/// The root in `[low, high]` to within `tolerance`, or the nearer end if there is none.
+pub(crate) fn bisect(
+    function: impl Fn(f64) -> f64,
+    mut low: f64,
+    mut high: f64,
+    tolerance: f64,
+) -> f64 {
+    for _ in 0..MAX_STEPS {
+        let middle = 0.5 * (low + high);
+        if high - low <= tolerance || middle <= low || middle >= high {
+            break;
+        }
+        *(if function(middle) < 0.0 { &mut low } else { &mut high }) = middle;
+    }
+    0.5 * (low + high)
 }

@@ -1,6 +1,7 @@
 //! Sums of logarithms, and statistics of weighted samples.
 
 use super::points::{dot, max};
+use super::roots::bisect;
 
 pub(crate) fn ln_sum_exp(terms: &[f64]) -> f64 {
     let largest = max(terms);
@@ -37,12 +38,8 @@ pub(crate) fn largest_power(lowest: f64, surplus: impl Fn(f64) -> f64) -> f64 {
     if surplus(1.0) >= 0.0 {
         return 1.0;
     }
-    let (mut low, mut high) = (lowest.max(1e-110), 1.0_f64);
-    for _ in 0..14 {
-        let middle = (low * high).sqrt();
-        *(if surplus(middle) >= 0.0 { &mut low } else { &mut high }) = middle;
-    }
-    low
+    let ln_lowest = lowest.max(1e-110).ln();
+    bisect(|ln_power| -surplus(ln_power.exp()), ln_lowest, 0.0, 0.02).exp()
 }
 
 /// The mean and standard deviation under normalised weights, free of overflow and cancellation.

@@ -22,7 +22,7 @@ impl Posterior {
         prior: &dyn Prior,
         evaluator: Evaluator<'_>,
     ) -> Result<Self, Error> {
-        let Estimate { sample, ln_evidence, ln_evidence_error, status } = estimate;
+        let Estimate { sample, ln_evidence, ln_evidence_error, evidence_bound, status } = estimate;
         let dimension = evaluator.dimension();
         same_length(
             "the estimate's list of coordinates",
@@ -69,7 +69,9 @@ impl Posterior {
             effective_sample_size,
             ln_evidence,
             ln_evidence_error,
+            evidence_bound,
             calls: evaluator.calls(),
+            batches: evaluator.batches(),
             failures: evaluator.failures().count,
             status: match (status, evaluator.halt()) {
                 (status @ Status::Converged, _) | (status, None) => status,

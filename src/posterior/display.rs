@@ -42,6 +42,13 @@ impl fmt::Display for Posterior {
             self.weights.len(),
             self.effective_sample_size
         )?;
+        if let Some(bound) = self.evidence_bound {
+            writeln!(
+                f,
+                "quadrature   varies by at most {bound:.3} of the evidence, after {} batches",
+                self.batches
+            )?;
+        }
         writeln!(f, "model calls  {}", self.calls)?;
         write!(f, "status       {}", self.status)?;
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning      {warning}"))

@@ -2,6 +2,7 @@
 
 use super::Status;
 use crate::sampler::Sample;
+use crate::sampler::rejection::Rejection;
 
 /// A [`Method`](crate::Method)'s result, still in standard normal space.
 #[derive(Debug, Clone)]
@@ -9,6 +10,7 @@ pub struct Estimate {
     pub(crate) sample: Sample,
     pub(crate) ln_evidence: f64,
     pub(crate) ln_evidence_error: f64,
+    pub(crate) evidence_bound: Option<f64>,
     pub(crate) status: Status,
 }
 
@@ -28,10 +30,23 @@ impl Estimate {
         Self { ln_evidence, ln_evidence_error, ..self }
     }
 
+    pub(crate) fn with_surrogate_error(self, error: f64) -> Self {
+        Self { ln_evidence_error: self.ln_evidence_error.hypot(error), ..self }
+    }
+
+    pub(crate) fn from_rejection(draws: Rejection) -> Self {
+        let shortfall = (!draws.is_complete())
+            .then(|| format!("max_draws gave only {} accepted samples", draws.accepted()));
+        let (ln_evidence, error) = (draws.ln_evidence(), draws.ln_evidence_error());
+        Self::from_sample(draws.into_sample(), Status::unless(shortfall))
+            .with_ln_evidence(ln_evidence, error)
+    }
+
     pub(crate) fn from_sample(sample: Sample, status: Status) -> Self {
         Self {
             ln_evidence: sample.ln_evidence(),
             ln_evidence_error: sample.ln_evidence_error(),
+            evidence_bound: None,
             sample,
             status,
         }

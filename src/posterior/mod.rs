@@ -42,7 +42,9 @@ pub struct Posterior {
     effective_sample_size: f64,
     ln_evidence: f64,
     ln_evidence_error: f64,
+    evidence_bound: Option<f64>,
     calls: usize,
+    batches: usize,
     failures: usize,
     status: Status,
     warnings: Vec<Warning>,
@@ -140,9 +142,20 @@ impl Posterior {
         self.ln_evidence_error
     }
 
+    /// From [`Pboq`](crate::Pboq), once its quadrature has ended: an upper bound on the coefficient
+    /// of variation that the surrogate's doubt then gave the evidence.
+    pub fn evidence_bound(&self) -> Option<f64> {
+        self.evidence_bound
+    }
+
     /// The number of model calls, failed ones included.
     pub fn calls(&self) -> usize {
         self.calls
+    }
+
+    /// The number of batches in which the calls were made. With enough threads, each takes one run's time.
+    pub fn batches(&self) -> usize {
+        self.batches
     }
 
     /// The number of calls that failed.

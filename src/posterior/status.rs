@@ -16,6 +16,13 @@ pub enum Status {
     Unfinished(String),
 }
 
+impl Status {
+    /// Converged, unless there is a reason why not.
+    pub(crate) fn unless(reason: Option<String>) -> Self {
+        reason.map_or(Self::Converged, Self::Unfinished)
+    }
+}
+
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

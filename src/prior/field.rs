@@ -111,8 +111,12 @@ impl RandomField {
         let shapes: Vec<(f64, f64)> = (0..modes)
             .map(|mode| {
                 let offset = mode as f64 * FRAC_PI_2;
-                let frequency =
-                    bisect(|w| w - offset - 1.0_f64.atan2(length * w), offset, offset + FRAC_PI_2);
+                let frequency = bisect(
+                    |w| w - offset - 1.0_f64.atan2(length * w),
+                    offset,
+                    offset + FRAC_PI_2,
+                    0.0,
+                );
                 let eigenvalue = 2.0 * length / (1.0 + (length * frequency).powi(2));
                 (frequency, (eigenvalue / (1.0 + 0.5 * eigenvalue)).sqrt())
             })

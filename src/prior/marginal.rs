@@ -57,7 +57,7 @@ impl Marginal {
         let ln_ratio = positive("the lognormal sd", sd)?.ln() - ln_mode;
         // With v the variance of the logarithm, (sd / mode)² = exp(3v) (exp(v) - 1).
         let mismatch = |ln_v: f64| 3.0 * ln_v.exp() + ln_v.exp().exp_m1().ln() - 2.0 * ln_ratio;
-        let ln_variance = bisect(mismatch, -700.0, 7.0).exp();
+        let ln_variance = bisect(mismatch, -700.0, 7.0, 0.0).exp();
         Self::lognormal_from_ln(ln_mode + ln_variance, ln_variance.sqrt())
     }
 

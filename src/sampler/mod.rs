@@ -4,6 +4,7 @@ mod conditional;
 pub(crate) mod cross_entropy;
 pub(crate) mod mixture;
 mod mixture_fit;
+pub(crate) mod passes;
 pub(crate) mod rejection;
 mod sample;
 pub(crate) mod subset;

@@ -71,6 +71,20 @@ impl Subset {
         (self.bound - self.threshold - LN_2).max(0.0)
     }
 
+    pub(crate) fn points(&self) -> &[f64] {
+        &self.points
+    }
+
+    /// For each sample, a fresh `ln p` from those that keep it in the level.
+    pub(crate) fn draw_ln_ps(&self, streams: &mut Streams) -> Vec<f64> {
+        let mut stream = streams.stream();
+        // Under a threshold of `-inf` the difference may be NaN, which `min` also turns into zero.
+        self.values
+            .iter()
+            .map(|value| (value - self.threshold).min(0.0) - stream.exponential())
+            .collect()
+    }
+
     /// Moves to the next level, or stays and returns false if there are no seeds or no more calls.
     fn advance(
         &mut self,
@@ -78,13 +92,42 @@ impl Subset {
         probability: f64,
         streams: &mut Streams,
     ) -> Result<bool, Error> {
-        let (threshold, seeds) = self.choose_seeds(probability, streams);
-        if seeds.is_empty() {
+        let ln_ps = self.draw_ln_ps(streams);
+        let mut scores: Vec<f64> =
+            self.values.iter().zip(&ln_ps).map(|(value, ln_p)| value - ln_p).collect();
+        let rank = (probability * scores.len() as f64).round() as usize;
+        if rank >= scores.len() {
             return Ok(false);
         }
-        let (size, dimension) = (self.values.len(), target.dimension());
+        let threshold =
+            scores.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1.min(self.bound);
+        let Some(level) = self.move_to(threshold, self.values.clone(), &ln_ps, target, streams)?
+        else {
+            return Ok(false);
+        };
+        target.record(level);
+        Ok(true)
+    }
+
+    /// Grows chains from the samples above `threshold`. A refined surrogate may have changed their `values`.
+    pub(crate) fn move_to(
+        &mut self,
+        threshold: f64,
+        values: Vec<f64>,
+        ln_ps: &[f64],
+        target: &mut impl Target,
+        streams: &mut Streams,
+    ) -> Result<Option<Level>, Error> {
+        let mut seeds: Vec<usize> =
+            (0..values.len()).filter(|&i| values[i] - ln_ps[i] > threshold).collect();
+        if seeds.is_empty() {
+            return Ok(None);
+        }
+        // The first chains may get one step more than the others.
+        streams.stream().shuffle(&mut seeds);
+        let (size, dimension) = (values.len(), target.dimension());
         let mut points = gather(&self.points, dimension, &seeds);
-        let mut values = gather(&self.values, 1, &seeds);
+        let mut values = gather(&values, 1, &seeds);
         self.sampler.start_level(&points);
 
         // All chains step together, so sample `i` follows sample `i - seeds.len()`.
@@ -97,7 +140,7 @@ impl Subset {
                 self.sampler.propose(&points[first * dimension..][..chains * dimension], streams);
             let candidate_values = target.evaluate(&candidates)?;
             if candidate_values.len() < chains {
-                return Ok(false);
+                return Ok(None);
             }
             let before = accepted;
             for (chain, &value) in candidate_values.iter().enumerate() {
@@ -122,31 +165,15 @@ impl Subset {
         self.bound = self.bound.max(max(&values)).max(target.bound());
         (self.points, self.values, self.threshold) = (points, values, threshold);
         let moves = size - seeds.len();
-        target.record(Level {
+        Ok(Some(Level {
             probability: Some(kept),
             acceptance_rate: (moves > 0).then(|| accepted as f64 / moves as f64),
-            ..Level::new(ln_sum_exp(&self.ln_weights()) - (size as f64).ln(), self.distance())
-        });
-        Ok(true)
+            ..Level::new(self.ln_evidence(), self.distance())
+        }))
     }
 
-    fn choose_seeds(&self, probability: f64, streams: &mut Streams) -> (f64, Vec<usize>) {
-        let mut stream = streams.stream();
-        let scores: Vec<f64> = self
-            .values
-            .iter()
-            .map(|value| value.max(self.threshold) + stream.exponential())
-            .collect();
-        let rank = (probability * scores.len() as f64).round() as usize;
-        if rank >= scores.len() {
-            return (self.threshold, Vec::new());
-        }
-        let threshold =
-            scores.clone().select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1.min(self.bound);
-        let mut seeds: Vec<usize> = (0..scores.len()).filter(|&i| scores[i] > threshold).collect();
-        // The first chains may get one step more than the others.
-        stream.shuffle(&mut seeds);
-        (threshold, seeds)
+    pub(crate) fn ln_evidence(&self) -> f64 {
+        ln_sum_exp(&self.ln_weights()) - (self.values.len() as f64).ln()
     }
 
     /// The level's density is the prior times `min(1, L / exp(threshold))`.

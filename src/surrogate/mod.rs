@@ -1,8 +1,17 @@
 //! Cheap approximations of an expensive function, with a measure of their own doubt.
 
+mod autoencoder;
+mod basis;
+mod chaos;
+mod data;
 mod kriging;
+mod pc_kriging;
 
-pub use kriging::{Kernel, Kriging, Trend};
+pub use autoencoder::Autoencoder;
+pub use basis::Trend;
+pub use chaos::{PolynomialChaos, Polynomials};
+pub use kriging::{Kernel, Kriging};
+pub use pc_kriging::{Construction, PcKriging};
 
 use crate::error::Error;
 
@@ -22,6 +31,11 @@ pub trait Surrogate: Send + Sync {
         means: &mut [f64],
         variances: &mut [f64],
     ) -> Result<(), Error>;
+
+    /// Checks the settings. Methods call it before the first run of the model.
+    fn validate(&self) -> Result<(), Error> {
+        Ok(())
+    }
 
     /// Writes the mean at each point. Override it if that is quicker without the variance.
     fn predict_mean(&self, inputs: &[f64], means: &mut [f64]) -> Result<(), Error> {

@@ -13,7 +13,7 @@ use crate::numerics::matrix::factor_in_place;
 const NUGGETS: [f64; 5] = [1e-12, 1e-10, 1e-8, 1e-6, 1e-4];
 
 #[derive(Debug, Clone)]
-pub(super) struct Correlation {
+pub(in crate::surrogate) struct Correlation {
     pub kernel: Kernel,
     pub inverse_lengths: Vec<f64>,
     /// The training points in units of the length scales.
@@ -49,6 +49,10 @@ impl Correlation {
                 && (0..size).all(|i| is_sound(factor[(i, i)].powi(2), nugget))
         })?;
         Some(Self { kernel, inverse_lengths, centres, nugget, factor })
+    }
+
+    pub(in crate::surrogate) fn ln_lengths(&self) -> Vec<f64> {
+        self.inverse_lengths.iter().map(|inverse| -inverse.ln()).collect()
     }
 
     pub(super) fn size(&self) -> usize {

@@ -9,8 +9,9 @@ use faer::{Accum, Mat, MatMut, Par};
 
 use super::correlation::Correlation;
 use super::kernel::{Block, LANES};
-use super::trend::Trend;
 use crate::numerics::matrix::{product, thin_qr};
+use crate::numerics::points::dot;
+use crate::surrogate::basis::Basis;
 
 /// Keeps the likelihood finite when the trend alone fits the data exactly.
 const MIN_VARIANCE: f64 = 1e-28;
@@ -20,9 +21,9 @@ const RANK_TOLERANCE: f64 = 1e-9;
 /// With `R = L Lᵀ` the correlations and `F` the trend's terms, the algebra runs on `L⁻¹ F = Q T`.
 /// That avoids the squared condition number of the normal equations.
 #[derive(Debug, Clone)]
-pub(super) struct Process {
+pub(in crate::surrogate) struct Process {
     pub correlation: Correlation,
-    pub trend: Trend,
+    pub basis: Basis,
     orthonormal: Mat<f64>,
     triangle: Mat<f64>,
     coefficients: Mat<f64>,
@@ -36,17 +37,17 @@ impl Process {
     /// determine the trend.
     pub(super) fn new(
         correlation: Correlation,
-        trend: Trend,
+        basis: &Basis,
         points: &[f64],
         outputs: &[f64],
     ) -> Option<Self> {
-        let mut basis = trend.basis(points, correlation.inverse_lengths.len());
-        let (size, terms) = basis.shape();
+        let mut trend = basis.matrix(points, correlation.inverse_lengths.len());
+        let (size, terms) = trend.shape();
         if size <= terms {
             return None;
         }
-        correlation.whiten(basis.as_mut());
-        let (orthonormal, triangle) = thin_qr(basis);
+        correlation.whiten(trend.as_mut());
+        let (orthonormal, triangle) = thin_qr(trend);
         if !(0..terms).all(|j| triangle[(j, j)].abs() > RANK_TOLERANCE * triangle.col(j).norm_l2())
         {
             return None;
@@ -57,7 +58,15 @@ impl Process {
         solve_upper_triangular_in_place(triangle.as_ref(), coefficients.as_mut(), Par::Seq);
         let variance = (weights.squared_norm_l2() / (size - terms) as f64).max(MIN_VARIANCE);
         correlation.whiten_transposed(weights.as_mut());
-        Some(Self { correlation, trend, orthonormal, triangle, coefficients, weights, variance })
+        Some(Self {
+            correlation,
+            basis: basis.clone(),
+            orthonormal,
+            triangle,
+            coefficients,
+            weights,
+            variance,
+        })
     }
 
     fn freedom(&self) -> f64 {
@@ -143,12 +152,39 @@ impl Process {
         self.weights.col_as_slice(0).iter().zip(precisions).map(held_out).collect()
     }
 
+    /// How many of the trend's leading terms give the least leave-one-out error at these length scales.
+    ///
+    /// Each term lowers the residuals' precision by rank one, so all counts together cost as much as one.
+    pub(in crate::surrogate) fn best_leading_terms(&self, outputs: &[f64]) -> usize {
+        let inverse = self.correlation.inverse_factor();
+        let mut precisions: Vec<f64> =
+            inverse.col_iter().map(|column| column.squared_norm_l2()).collect();
+        let directions = product(inverse.transpose(), self.orthonormal.as_ref());
+        let mut weights = Mat::from_fn(outputs.len(), 1, |i, _| outputs[i]);
+        self.correlation.whiten(weights.as_mut());
+        self.correlation.whiten_transposed(weights.as_mut());
+        let errors = (0..directions.ncols()).map(|term| {
+            let direction = directions.col_as_slice(term);
+            let explained = dot(direction, outputs);
+            let held_out =
+                weights.col_as_slice_mut(0).iter_mut().zip(&mut precisions).zip(direction).map(
+                    |((weight, precision), x)| {
+                        (*weight, *precision) = (*weight - explained * x, *precision - x * x);
+                        (*weight / precision.max(1e-100)).powi(2)
+                    },
+                );
+            held_out.sum::<f64>()
+        });
+        (1..).zip(errors).min_by(|a, b| a.1.total_cmp(&b.1)).map_or(1, |(terms, _)| terms)
+    }
+
     /// Writes the means (Song et al., 2022, Eq. 17). `keep` receives the correlations: the first
     /// point of a block, the training point, and the values.
     #[inline(always)]
     fn means(&self, points: &[f64], means: &mut [f64], mut keep: impl FnMut(usize, usize, &[f64])) {
         let Correlation { kernel, inverse_lengths, centres, .. } = &self.correlation;
         let (weights, dimension) = (self.weights.col_as_slice(0), inverse_lengths.len());
+        let mut scratch = Vec::new();
         for (block, (points, means)) in
             points.chunks(LANES * dimension).zip(means.chunks_mut(LANES)).enumerate()
         {
@@ -169,7 +205,7 @@ impl Process {
             {
                 let mut coefficients = self.coefficients.col_as_slice(0).iter();
                 *mean = sum;
-                self.trend.for_each_term(point, |term| {
+                self.basis.for_each_term(point, &mut scratch, |term| {
                     *mean += term * coefficients.next().unwrap_or(&0.0)
                 });
             }
@@ -187,7 +223,7 @@ impl Process {
             explained.col_as_slice_mut(centre)[first..first + values.len()].copy_from_slice(values);
         });
         self.correlation.whiten(explained.as_mut().transpose_mut());
-        let mut trend_doubt = self.trend.basis(points, self.correlation.inverse_lengths.len());
+        let mut trend_doubt = self.basis.matrix(points, self.correlation.inverse_lengths.len());
         solve_lower_triangular_in_place(
             self.triangle.transpose(),
             trend_doubt.as_mut().transpose_mut(),

@@ -3,6 +3,7 @@
 use approx::assert_relative_eq;
 use nalgebra::{DMatrix, DVector};
 
+use super::conditioned::BLOCK;
 use super::*;
 use crate::numerics::random::Streams;
 
@@ -159,7 +160,8 @@ fn deviance_and_its_gradient_match() {
                 .collect();
             Dense::new(kernel, trend, lengths, &data.points, &data.outputs).deviance
         };
-        let process = search::process(kernel, trend, &data, &LN_LENGTHS).unwrap();
+        let process =
+            search::process(kernel, &Basis::Monomials(trend), &data, &LN_LENGTHS).unwrap();
         assert_relative_eq!(process.deviance(), dense(0, 0.0), epsilon = 1e-8);
         for (axis, slope) in process.deviance_gradient(&data.points).into_iter().enumerate() {
             assert_relative_eq!(
@@ -176,7 +178,8 @@ fn leave_one_out_residuals_match_refitting() {
     let (inputs, outputs) = training(SIZE);
     let data = Data::new(&inputs, &outputs).unwrap();
     for (kernel, trend) in cases() {
-        let process = search::process(kernel, trend, &data, &LN_LENGTHS).unwrap();
+        let process =
+            search::process(kernel, &Basis::Monomials(trend), &data, &LN_LENGTHS).unwrap();
         let held_out = process.leave_one_out();
         for left_out in [0, 17, SIZE - 1] {
             let (mut points, mut values) = (data.points.clone(), data.outputs.clone());
@@ -210,4 +213,30 @@ fn the_fitted_lengths_maximise_the_likelihood() {
     for axis in 0..DIMENSION {
         assert!(deviance(axis, 1.0) < deviance(axis, 1.1).min(deviance(axis, 0.9)));
     }
+}
+
+#[test]
+fn the_ranking_of_nested_trends_matches_refitting() {
+    let inputs = Streams::new(5).normal_points(SIZE, DIMENSION);
+    let outputs: Vec<f64> = inputs
+        .chunks(DIMENSION)
+        .map(|x| 3.0 * x[0] + x[1] * x[1] + 0.3 * (5.0 * x[2]).sin())
+        .collect();
+    let data = Data::new(&inputs, &outputs).unwrap();
+    let (ranked, _) = crate::PolynomialChaos::default().select(&data).unwrap();
+    let with_terms = |terms| {
+        search::process(
+            Kernel::Matern52,
+            &Basis::Chaos(ranked.select(0..terms)),
+            &data,
+            &LN_LENGTHS,
+        )
+        .unwrap()
+    };
+    let error = |terms: usize| {
+        with_terms(terms).leave_one_out().iter().map(|held_out| held_out.0.powi(2)).sum::<f64>()
+    };
+    let expected = (1..=ranked.len()).min_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap();
+    assert!(expected > 1);
+    assert_eq!(with_terms(ranked.len()).best_leading_terms(&data.outputs), expected);
 }

@@ -1,5 +1,7 @@
 //! Training data on a standard scale, so that units cannot matter.
 
+use rayon::prelude::*;
+
 use crate::error::{Error, all_finite, count_within, same_length};
 use crate::numerics::points::column;
 use crate::numerics::weights::{equal, mean_and_sd};
@@ -69,6 +71,64 @@ impl Data {
         let outputs = outputs.iter().map(|&y| output_scale.standardise(y)).collect();
         let data = Self { input_scales, output_scale, points: Vec::new(), outputs };
         Self { points: data.standardise(inputs), ..data }
+    }
+
+    /// Checks a user's inputs, and runs `predict` in parallel on standardised blocks of this size.
+    pub(super) fn predict_in_blocks(
+        &self,
+        inputs: &[f64],
+        means: &mut [f64],
+        variances: &mut [f64],
+        block: usize,
+        predict: impl Fn(&[f64], &mut [f64], &mut [f64]) -> Result<(), Error> + Sync,
+    ) -> Result<(), Error> {
+        same_length("the list of variances", means.len(), variances.len())?;
+        self.check_queries(inputs, means.len())?;
+        let results = means.par_chunks_mut(block).zip(variances.par_chunks_mut(block));
+        inputs.par_chunks(block * self.dimension()).zip(results).try_for_each(
+            |(inputs, (means, variances))| {
+                predict(&self.standardise(inputs), means, variances)?;
+                self.restore_units(means, variances);
+                Ok(())
+            },
+        )
+    }
+
+    pub(super) fn predict_means_in_blocks(
+        &self,
+        inputs: &[f64],
+        means: &mut [f64],
+        block: usize,
+        predict: impl Fn(&[f64], &mut [f64]) + Sync,
+    ) -> Result<(), Error> {
+        self.check_queries(inputs, means.len())?;
+        inputs.par_chunks(block * self.dimension()).zip(means.par_chunks_mut(block)).for_each(
+            |(inputs, means)| {
+                predict(&self.standardise(inputs), means);
+                self.restore_units(means, &mut []);
+            },
+        );
+        Ok(())
+    }
+
+    fn check_queries(&self, inputs: &[f64], points: usize) -> Result<(), Error> {
+        same_length("the list of inputs to predict at", points * self.dimension(), inputs.len())?;
+        all_finite("inputs", inputs)
+    }
+
+    fn restore_units(&self, means: &mut [f64], variances: &mut [f64]) {
+        let Scale { mean, sd } = self.output_scale;
+        means.iter_mut().for_each(|value| *value = mean + sd * *value);
+        variances.iter_mut().for_each(|variance| *variance = *variance * sd * sd);
+    }
+
+    /// Leave-one-out residuals and variances in the outputs' units.
+    pub(super) fn held_out_in_units(
+        &self,
+        held_out: impl Iterator<Item = (f64, f64)>,
+    ) -> Vec<(f64, f64)> {
+        let sd = self.output_scale.sd;
+        held_out.map(|(residual, variance)| (residual * sd, variance * sd * sd)).collect()
     }
 
     pub(super) fn dimension(&self) -> usize {

@@ -1,6 +1,8 @@
-//! Kriging's polynomial mean.
+//! The functions of which a surrogate's mean is a linear combination.
 
 use faer::Mat;
+
+use super::chaos::ChaosBasis;
 
 /// The polynomial around which a [`Kriging`](crate::Kriging) model varies.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,15 +26,39 @@ impl Trend {
             Self::Quadratic => (dimension + 1) * (dimension + 2) / 2,
         }
     }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Basis {
+    Monomials(Trend),
+    Chaos(ChaosBasis),
+}
+
+impl Basis {
+    pub(super) fn terms(&self, dimension: usize) -> usize {
+        match self {
+            Self::Monomials(trend) => trend.terms(dimension),
+            Self::Chaos(chaos) => chaos.len(),
+        }
+    }
 
     /// Visits each term's value at a point, in a fixed order.
     #[inline(always)]
-    pub(super) fn for_each_term(self, point: &[f64], mut visit: impl FnMut(f64)) {
+    pub(super) fn for_each_term(
+        &self,
+        point: &[f64],
+        scratch: &mut Vec<f64>,
+        mut visit: impl FnMut(f64),
+    ) {
+        let trend = match self {
+            Self::Monomials(trend) => *trend,
+            Self::Chaos(chaos) => return chaos.for_each_term(point, scratch, visit),
+        };
         visit(1.0);
-        if self != Self::Constant {
+        if trend != Trend::Constant {
             point.iter().for_each(|&x| visit(x));
         }
-        if self == Self::Quadratic {
+        if trend == Trend::Quadratic {
             for (i, x) in point.iter().enumerate() {
                 point[i..].iter().for_each(|y| visit(x * y));
             }
@@ -40,15 +66,16 @@ impl Trend {
     }
 
     /// A row of terms for each point.
-    pub(super) fn basis(self, points: &[f64], dimension: usize) -> Mat<f64> {
-        let mut basis = Mat::zeros(points.len() / dimension, self.terms(dimension));
+    pub(super) fn matrix(&self, points: &[f64], dimension: usize) -> Mat<f64> {
+        let (mut matrix, mut scratch) =
+            (Mat::zeros(points.len() / dimension, self.terms(dimension)), Vec::new());
         for (row, point) in points.chunks_exact(dimension).enumerate() {
             let mut term = 0;
-            self.for_each_term(point, |value| {
-                basis[(row, term)] = value;
+            self.for_each_term(point, &mut scratch, |value| {
+                matrix[(row, term)] = value;
                 term += 1;
             });
         }
-        basis
+        matrix
     }
 }

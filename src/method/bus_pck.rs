@@ -1,0 +1,124 @@
+//! BUS-PCK (Rossat, Baroth, Briffaut and Dufour, 2022, section 4.4).
+
+use super::Method;
+use super::shared::{MAX_DIMENSION, Shared, check_samples, shared_setters};
+use crate::error::{Error, count_within};
+use crate::evaluate::Evaluator;
+use crate::learning::batch::Pick;
+use crate::learning::descent::{Levels, Review, Rule, u_rule};
+use crate::learning::learner::FinalSampler;
+use crate::learning::population::Population;
+use crate::learning::training::TrainingSet;
+use crate::numerics::hull;
+use crate::numerics::points::{descending, row};
+use crate::posterior::Estimate;
+use crate::surrogate::{PcKriging, Surrogate};
+
+/// Each test is a linear program. In many dimensions all of them fail, and the runs decide.
+const MAX_HULL_TESTS: usize = 20;
+
+/// PC-Kriging inside adaptive subset simulation, with one batch of runs per level (Rossat et al., 2022).
+///
+/// It starts from a large design, and so needs more calls but few batches.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct BusPck<S = PcKriging> {
+    surrogate: S,
+    shared: Shared,
+    settings: Settings,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Settings {
+    samples_per_level: usize,
+    runs_per_level: Option<usize>,
+}
+
+impl Default for BusPck {
+    fn default() -> Self {
+        Self {
+            surrogate: PcKriging::default(),
+            shared: Shared::default(),
+            settings: Settings { samples_per_level: 5000, runs_per_level: None },
+        }
+    }
+}
+
+shared_setters!(BusPck, surrogate: "[`PcKriging`]", initial_runs: "50 per input, up to 250");
+
+impl<S> BusPck<S> {
+    /// The samples whose seeds compete for runs: at least 100, and at most 2e7 coordinates. Default: 5,000.
+    pub fn samples_per_level(mut self, samples: usize) -> Self {
+        self.settings.samples_per_level = samples;
+        self
+    }
+
+    /// The runs added on each level, from 1 to 1,000. Default: a fifth of the first design.
+    pub fn runs_per_level(mut self, runs: usize) -> Self {
+        self.settings.runs_per_level = Some(runs);
+        self
+    }
+}
+
+/// The paper's `K_t`.
+struct Enrichment(usize);
+
+impl Rule for Enrichment {
+    /// Steps 4a and 4b: only the seeds count (Eq. 4.8 and 4.9).
+    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+        let threshold = Levels::Nested.threshold(population, bound);
+        let chances = population
+            .misclassification(threshold)
+            .into_iter()
+            .zip(population.are_inside(threshold));
+        u_rule(
+            threshold,
+            chances.map(|(chance, is_seed)| if is_seed { chance } else { 0.0 }).collect(),
+        )
+    }
+
+    fn batch(&self) -> (usize, Pick) {
+        (self.0, Pick::Centroid)
+    }
+
+    /// Eq. 4.3: the surrogate's largest value inside the design's convex hull.
+    fn bound(&self, population: &Population<'_>, training: &TrainingSet<'_>) -> Result<f64, Error> {
+        let known = training.bound();
+        let mut highest = descending(&population.values);
+        highest.dedup_by_key(|sample| population.values[*sample]);
+        for sample in highest
+            .into_iter()
+            .take(MAX_HULL_TESTS)
+            .take_while(|&sample| population.values[sample] > known)
+        {
+            if hull::contains(
+                &training.sites,
+                &training.chart.sites_of(row(population.points, training.dimension, sample))?,
+            ) {
+                return Ok(population.values[sample]);
+            }
+        }
+        Ok(known)
+    }
+
+    fn max_runs(&self) -> usize {
+        self.0
+    }
+}
+
+impl<S: Surrogate + Clone> Method for BusPck<S> {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        self.shared.validate(&self.surrogate, dimension, MAX_DIMENSION)?;
+        count_within("runs_per_level", self.settings.runs_per_level.unwrap_or(1), 1..=1000)?;
+        check_samples("samples_per_level", self.settings.samples_per_level, dimension)
+    }
+
+    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        let frame = self.shared.frame((50 * evaluator.dimension()).min(250), FinalSampler::Subsets);
+        let rule =
+            Enrichment(self.settings.runs_per_level.unwrap_or(frame.initial_runs.div_ceil(5)));
+        frame.run(evaluator, &self.surrogate, |learner| {
+            learner.descend(&rule, self.settings.samples_per_level).map(drop)
+        })
+    }
+}

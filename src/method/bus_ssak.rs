@@ -1,0 +1,88 @@
+//! BUS-SSAK (Wang and Shafieezadeh, Algorithms 2 to 4).
+
+use super::Method;
+use super::shared::{MAX_DIMENSION, Shared, check_samples, gaussian_kriging, shared_setters};
+use crate::error::{Error, within};
+use crate::evaluate::Evaluator;
+use crate::learning::batch::Pick;
+use crate::learning::descent::{LEVEL_PROBABILITY, Review, Rule};
+use crate::learning::learner::FinalSampler;
+use crate::learning::population::Population;
+use crate::posterior::Estimate;
+use crate::surrogate::{Kriging, Surrogate};
+
+/// Subset simulation whose thresholds are learned from the conditional acceptance rate curve (Wang
+/// and Shafieezadeh). The curve's value and band at each step are in the posterior's levels.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct BusSsak<S = Kriging> {
+    surrogate: S,
+    shared: Shared,
+    settings: Settings,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Settings {
+    samples_per_level: usize,
+    tolerance: f64,
+}
+
+impl Default for BusSsak {
+    fn default() -> Self {
+        Self {
+            surrogate: gaussian_kriging(),
+            shared: Shared::default(),
+            settings: Settings { samples_per_level: 5000, tolerance: 0.01 },
+        }
+    }
+}
+
+shared_setters!(BusSsak, surrogate: "[`Kriging`] with the Gaussian kernel", initial_runs: "10");
+
+impl<S> BusSsak<S> {
+    /// The samples among which runs are chosen: at least 100, and at most 2e7 coordinates. Default: 5,000.
+    pub fn samples_per_level(mut self, samples: usize) -> Self {
+        self.settings.samples_per_level = samples;
+        self
+    }
+
+    /// The limit on Γ, the accepted count's sd over its mean, from 0.0001 to 1. Γ falls with the
+    /// root of the samples per level. Default: 0.01.
+    pub fn level_tolerance(mut self, tolerance: f64) -> Self {
+        self.settings.tolerance = tolerance;
+        self
+    }
+}
+
+impl Rule for Settings {
+    /// Algorithm 2, which at the bound becomes Algorithm 3.
+    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+        let threshold = population.threshold_at_rate(LEVEL_PROBABILITY, bound);
+        let rate = population.acceptance_rate(threshold);
+        let gamma = rate.sd / rate.mean.max(f64::MIN_POSITIVE);
+        Review {
+            threshold,
+            excess: gamma / self.tolerance,
+            weights: population.indicator_variances(threshold),
+        }
+    }
+
+    fn batch(&self) -> (usize, Pick) {
+        (1, Pick::Heaviest)
+    }
+}
+
+impl<S: Surrogate + Clone> Method for BusSsak<S> {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        self.shared.validate(&self.surrogate, dimension, MAX_DIMENSION)?;
+        within("level_tolerance", self.settings.tolerance, 1e-4..=1.0)?;
+        check_samples("samples_per_level", self.settings.samples_per_level, dimension)
+    }
+
+    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        let frame = self.shared.frame(10, FinalSampler::Subsets);
+        frame.run(evaluator, &self.surrogate, |learner| {
+            learner.descend(&self.settings, self.settings.samples_per_level).map(drop)
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! qAK: quantified active learning Kriging (Prentzas and Fragiadakis, sections 3 and 5).
+
+use super::Method;
+use super::shared::{Shared, check_samples, gaussian_kriging, shared_setters};
+use crate::error::{Error, within};
+use crate::evaluate::Evaluator;
+use crate::learning::batch::Pick;
+use crate::learning::descent::{Levels, Review, Rule};
+use crate::learning::learner::Frame;
+use crate::learning::population::Population;
+use crate::learning::space::Space;
+use crate::numerics::points::max;
+use crate::posterior::Estimate;
+use crate::surrogate::{Autoencoder, Kriging, Surrogate};
+
+const MAX_DIMENSION: usize = 200;
+/// Candidates of less weight are not clustered (Eq. 15).
+const WEIGHT_LIMIT: f64 = 0.1;
+
+/// A surrogate refined by the most probable misclassification, in batches of four by default
+/// (Prentzas and Fragiadakis). It takes up to 200 inputs.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// let for_a_field = Qak::default().autoencoder(Autoencoder::default().latent_size(4));
+/// let as_published = Qak::default().candidates(100_000);
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Qak<S = Kriging> {
+    surrogate: S,
+    shared: Shared,
+    settings: Settings,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Settings {
+    levels: Levels,
+    samples: usize,
+    tolerance: f64,
+    space: Space,
+}
+
+impl Default for Qak {
+    fn default() -> Self {
+        let settings = Settings {
+            levels: Levels::Nested,
+            samples: 5000,
+            tolerance: 0.05,
+            space: Space::Standard,
+        };
+        Self { surrogate: gaussian_kriging(), shared: Shared::default(), settings }
+    }
+}
+
+shared_setters!(Qak, surrogate: "[`Kriging`] with the Gaussian kernel", initial_runs: "10 and 2 per input, up to 100");
+
+impl<S> Qak<S> {
+    /// Fits this autoencoder to the parameters' own values in the prior's order, such as a field along its line.
+    pub fn autoencoder(mut self, autoencoder: Autoencoder) -> Qak<Autoencoder> {
+        self.settings.space = Space::Parameters;
+        self.surrogate(autoencoder)
+    }
+
+    /// Learns on the levels of a subset simulation of this size: at least 100, and at most 2e7
+    /// coordinates. This is the default, with 5,000.
+    pub fn samples_per_level(mut self, samples: usize) -> Self {
+        (self.settings.levels, self.settings.samples) = (Levels::Nested, samples);
+        self
+    }
+
+    /// Learns on this many prior draws instead, and samples by rejection, as the paper does. `Z`
+    /// over the largest likelihood must then exceed 1e-5.
+    pub fn candidates(mut self, candidates: usize) -> Self {
+        (self.settings.levels, self.settings.samples) = (Levels::One, candidates);
+        self
+    }
+
+    /// The limit on the stopping ratio, misclassified over accepted, from 0.0001 to 1. Default: 0.05.
+    pub fn level_tolerance(mut self, tolerance: f64) -> Self {
+        self.settings.tolerance = tolerance;
+        self
+    }
+}
+
+impl Rule for Settings {
+    /// Eq. 11 to 15.
+    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+        let threshold = self.levels.threshold(population, bound);
+        let mut weights: Vec<f64> =
+            population.misclassification(threshold).iter().map(|chance| 2.0 * chance).collect();
+        let size = weights.len() as f64;
+        let ratio =
+            weights.iter().sum::<f64>() / size / population.share_inside(threshold).max(1.0 / size);
+        // Many small weights can break the rule with none above the limit.
+        let limit = WEIGHT_LIMIT.min(0.5 * max(&weights));
+        weights.iter_mut().filter(|weight| **weight < limit).for_each(|weight| *weight = 0.0);
+        Review { threshold, excess: ratio / self.tolerance, weights }
+    }
+
+    fn batch(&self) -> (usize, Pick) {
+        (4, Pick::Heaviest)
+    }
+}
+
+impl<S: Surrogate + Clone> Method for Qak<S> {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        self.shared.validate(&self.surrogate, dimension, MAX_DIMENSION)?;
+        within("level_tolerance", self.settings.tolerance, 1e-4..=1.0)?;
+        check_samples(
+            if self.settings.levels == Levels::One { "candidates" } else { "samples_per_level" },
+            self.settings.samples,
+            dimension,
+        )
+    }
+
+    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        let settings = &self.settings;
+        let frame = self
+            .shared
+            .frame((10 + 2 * evaluator.dimension()).min(100), settings.levels.final_sampler());
+        Frame { space: settings.space, ..frame }.run(evaluator, &self.surrogate, |learner| {
+            learner.descend(settings, settings.samples).map(drop)
+        })
+    }
+}
