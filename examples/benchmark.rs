@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 type NamedMethod = (&'static str, fn() -> Box<dyn Method>);
 
-const METHODS: [NamedMethod; 10] = [
+const METHODS: [NamedMethod; 11] = [
     ("monte-carlo", || Box::new(MonteCarlo::default())),
     ("subset-simulation", || Box::new(SubsetSimulation::default())),
     ("importance-sampling", || Box::new(ImportanceSampling::default())),
@@ -21,6 +21,7 @@ const METHODS: [NamedMethod; 10] = [
     ("pboq", || Box::new(Pboq::default())),
     ("bus-pck", || Box::new(BusPck::default())),
     ("qak", || Box::new(Qak::default())),
+    ("qak-autoencoder", || Box::new(Qak::default().autoencoder(Autoencoder::default()))),
     ("buak-ais", || Box::new(BuakAis::default())),
 ];
 
@@ -54,7 +55,7 @@ struct Arguments {
 }
 
 fn problem_names() -> Vec<&'static str> {
-    [&["all"], Problem::BUILT_IN, Problem::FROM_FILES, Problem::TRAPS].concat()
+    [&["all"], Problem::BUILT_IN, Problem::VARIANTS, Problem::FROM_FILES, Problem::TRAPS].concat()
 }
 
 struct Run {

@@ -54,7 +54,7 @@ impl<'a> Update<'a> {
 
     /// The most runs started together, at least 1. Observers are called between batches.
     ///
-    /// A surrogate method also chooses this many points per refinement, by default one. The other
+    /// A surrogate method also chooses this many points per step, in place of its own number. The other
     /// methods' results do not depend on it, and their batches by default grow from 64 to 4,096.
     pub fn batch_size(mut self, runs: usize) -> Self {
         self.limits.batch_size = Some(runs);

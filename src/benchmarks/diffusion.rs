@@ -1,8 +1,10 @@
 //! Steady diffusion on a line with a random diffusivity (Rossat et al., 2022, section 5.4).
 
+use std::sync::OnceLock;
+
 use super::{Problem, Reference, numbered};
 use crate::numerics::normal;
-use crate::{Error, Marginal, Noise, RandomField};
+use crate::{Error, JointPrior, Marginal, Noise, RandomField, SubsetSimulation};
 
 const ELEMENTS: usize = 48;
 const WIDTH: f64 = 1.0 / ELEMENTS as f64;
@@ -24,23 +26,50 @@ pub(super) fn problem() -> Result<Problem, Error> {
     Problem::observed(prior, model()?, MEASURED.to_vec(), Noise::gaussian(0.1)?, reference)
 }
 
-fn model() -> Result<impl Fn(&[f64]) -> Vec<f64>, Error> {
-    let midpoints: Vec<f64> = (0..ELEMENTS).map(|element| (element as f64 + 0.5) * WIDTH).collect();
-    let field = RandomField::exponential(
+/// The same with 100 modes, and the 48 elements' diffusivities as the parameters.
+pub(super) fn as_a_field() -> Result<Problem, Error> {
+    static REFERENCE: OnceLock<Result<Reference, Error>> = OnceLock::new();
+    let prior = JointPrior::builder().field("diffusivity", field(100)?).build()?;
+    let loads = loads();
+    let model = move |diffusivities: &[f64]| sensors(diffusivities, &loads);
+    let method = SubsetSimulation::default().ln_evidence_error(0.02).effective_sample_size(5000);
+    Problem::with_computed_reference(
+        prior,
+        model,
+        MEASURED.to_vec(),
+        Noise::gaussian(0.1)?,
+        method,
+        &REFERENCE,
+    )
+}
+
+fn midpoints() -> Vec<f64> {
+    (0..ELEMENTS).map(|element| (element as f64 + 0.5) * WIDTH).collect()
+}
+
+fn field(modes: usize) -> Result<RandomField, Error> {
+    RandomField::exponential(
         Marginal::lognormal_from_ln(0.1, 0.2)?,
         0.0..=1.0,
-        &midpoints,
+        &midpoints(),
         0.3,
-        MODES,
-    )?;
-    // The nodal loads left of an element sum to the element's mean of the source's integral.
-    let loads: Vec<f64> = midpoints
+        modes,
+    )
+}
+
+/// The nodal loads left of an element sum to the element's mean of the source's integral.
+fn loads() -> Vec<f64> {
+    midpoints()
         .iter()
         .map(|x| {
             (twice_integrated_source(x + 0.5 * WIDTH) - twice_integrated_source(x - 0.5 * WIDTH))
                 / WIDTH
         })
-        .collect();
+        .collect()
+}
+
+fn model() -> Result<impl Fn(&[f64]) -> Vec<f64>, Error> {
+    let (field, loads) = (field(MODES)?, loads());
     Ok(move |modes: &[f64]| {
         field.values(modes).map(|diffusivities| sensors(&diffusivities, &loads)).unwrap_or_default()
     })

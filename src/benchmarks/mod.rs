@@ -12,6 +12,8 @@
 //! ```
 
 mod analytic;
+mod beam;
+mod bridges;
 mod chloride;
 mod diffusion;
 mod lynx_hare;
@@ -22,12 +24,12 @@ mod text;
 mod two_storey;
 
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 pub use reference::{Reference, Verdict};
 
-use crate::{Error, JointPrior, Likelihood, Marginal, Noise, Observations, Update};
+use crate::{Error, JointPrior, Likelihood, Marginal, Method, Noise, Observations, Update};
 
 /// A prior, a likelihood whose model counts its own calls, and the true answer.
 pub struct Problem {
@@ -49,7 +51,12 @@ impl Problem {
         "ten-modes",
         "chloride",
         "diffusion",
+        "cable-stayed",
+        "isolated-pier",
     ];
+
+    /// Forms of those with a slower model, or with a reference that takes seconds to compute on first use.
+    pub const VARIANTS: &[&str] = &["chloride-fd", "diffusion-field", "ten-storey-simulated"];
 
     /// The problems that read the data folder.
     pub const FROM_FILES: &[&str] =
@@ -70,7 +77,12 @@ impl Problem {
             "two-storey" => two_storey::problem(),
             "ten-modes" => analytic::ten_modes(),
             "narrow-mode" => analytic::narrow_mode(),
-            "chloride" => chloride::problem(),
+            "chloride" => chloride::problem(chloride::exact),
+            "chloride-fd" => chloride::problem(chloride::finite_differences),
+            "cable-stayed" => bridges::cable_stayed(),
+            "isolated-pier" => bridges::isolated_pier(),
+            "diffusion-field" => diffusion::as_a_field(),
+            "ten-storey-simulated" => ten_storey::simulated(),
             "diffusion" => diffusion::problem(),
             "ten-storey" => ten_storey::problem(data),
             "nist-misra1a" => Self::nist(data.join("nist/Misra1a.dat")),
@@ -109,6 +121,26 @@ impl Problem {
     /// The runs of the model since the problem was loaded, counted apart from any method.
     pub fn calls(&self) -> usize {
         self.counter.0.load(Ordering::Relaxed)
+    }
+
+    /// A problem whose truth is what a method finds on the true model, before any call is counted.
+    fn with_computed_reference(
+        prior: JointPrior,
+        model: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static,
+        measured: Vec<f64>,
+        noise: Noise,
+        method: impl Method,
+        known: &OnceLock<Result<Reference, Error>>,
+    ) -> Result<Self, Error> {
+        let compute = || {
+            let likelihood = Observations::new(&model, measured.clone(), noise.clone())?;
+            let posterior = Update::new(&prior, &likelihood).seed(u64::MAX).run(method)?;
+            Ok(Reference::new(Some(posterior.ln_evidence()), &posterior.mean(), &posterior.sd()))
+        };
+        // Computed outside the lock: a rayon thread that waits may take up another load of this problem.
+        let reference = known.get().cloned().unwrap_or_else(compute);
+        let reference = known.get_or_init(|| reference).clone()?;
+        Self::observed(prior, model, measured, noise, reference)
     }
 
     /// The usual case: one measurement of each output.

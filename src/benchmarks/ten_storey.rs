@@ -1,10 +1,12 @@
 //! A ten-storey shear building under an earthquake, after Prentzas and Fragiadakis.
 
 use std::path::Path;
+use std::sync::OnceLock;
 
 use super::text::{TextFile, starts_with};
 use super::{Problem, Reference, numbered};
-use crate::{Error, Marginal, Noise};
+use crate::numerics::random::Streams;
+use crate::{Error, ImportanceSampling, JointPrior, Marginal, Noise};
 
 const STOREYS: usize = 10;
 const FLOOR_MASS: f64 = 2e4;
@@ -12,6 +14,7 @@ const DASHPOT: f64 = 6e4;
 const GRAVITY: f64 = 9.81;
 const STEP: f64 = 0.02;
 const STEPS: usize = 500;
+const NOISE: [f64; 2] = [0.119, 0.238];
 
 pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
     let record = series::<2>(&data.join("elcentro_chopra.csv"), &["time", "acc"], 0)?;
@@ -29,12 +32,46 @@ pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
             .map(|k| k * 1e5),
     );
     Problem::observed(
-        numbered("k", [Marginal::normal(2e7, 6e6)?.truncated(0.0, f64::INFINITY)?; STOREYS])?,
+        prior()?,
         move |stiffnesses| accelerations(stiffnesses, &ground),
         rows.iter().flat_map(|row| [row[1], row[2]]).collect(),
-        Noise::gaussian([0.119, 0.238].repeat(STEPS))?,
+        Noise::gaussian(NOISE.repeat(STEPS))?,
         reference,
     )
+}
+
+/// The same building under a generated ground motion, with data simulated from it.
+pub(super) fn simulated() -> Result<Problem, Error> {
+    static REFERENCE: OnceLock<Result<Reference, Error>> = OnceLock::new();
+    let mut stream = Streams::new(0).stream();
+    // Noise with a memory of a few steps, which swells for two seconds and then fades.
+    let mut motion = 0.0;
+    let shake = |step: usize| {
+        motion = 0.75 * motion + 0.9 * stream.normal();
+        let time = step as f64 * STEP;
+        motion * (0.5 * time).min(1.0).min((0.2 * (4.0 - time)).exp())
+    };
+    let ground: Vec<f64> = (0..=STEPS).map(shake).collect();
+    let truth = [2.15, 1.75, 2.05, 2.0, 1.75, 1.7, 1.85, 1.8, 1.85, 1.7].map(|k| k * 1e7);
+    let measured = accelerations(&truth, &ground)
+        .iter()
+        .zip(NOISE.iter().cycle())
+        .map(|(exact, sd)| exact + sd * stream.normal())
+        .collect();
+    let model = move |stiffnesses: &[f64]| accelerations(stiffnesses, &ground);
+    let method = ImportanceSampling::default().effective_sample_size(10_000);
+    Problem::with_computed_reference(
+        prior()?,
+        model,
+        measured,
+        Noise::gaussian(NOISE.repeat(STEPS))?,
+        method,
+        &REFERENCE,
+    )
+}
+
+fn prior() -> Result<JointPrior, Error> {
+    numbered("k", [Marginal::normal(2e7, 6e6)?.truncated(0.0, f64::INFINITY)?; STOREYS])
 }
 
 /// The rows for the steps from `first` to the last, checked against their times.

@@ -49,6 +49,8 @@ pub(crate) trait Rule {
 pub(crate) enum Levels {
     /// At the posterior itself.
     One,
+    /// At the posterior itself, which a fresh subset simulation reaches after every batch.
+    Last,
     /// At the best tenth of the samples, until that is the posterior.
     Nested,
 }
@@ -57,13 +59,13 @@ impl Levels {
     pub(crate) fn final_sampler(self) -> FinalSampler {
         match self {
             Self::One => FinalSampler::Rejection,
-            Self::Nested => FinalSampler::Subsets,
+            Self::Last | Self::Nested => FinalSampler::Subsets,
         }
     }
 
     pub(crate) fn threshold(self, population: &Population<'_>, bound: f64) -> f64 {
         match self {
-            Self::One => bound,
+            Self::One | Self::Last => bound,
             Self::Nested => population.quantile(LEVEL_PROBABILITY).min(bound),
         }
     }
@@ -92,26 +94,12 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             let ln_ps = subset.draw_ln_ps(&mut self.streams);
             let runs_before = self.emulator.training.runs();
             let (values, threshold, bound) = loop {
-                let beliefs = self.emulator.beliefs(subset.points())?;
-                let known = self.emulator.training.bound();
-                let values = beliefs.iter().map(|belief| belief.credible(known)).collect();
-                let population =
-                    Population { points: subset.points(), beliefs, values, ln_ps: &ln_ps };
-                let bound = rule.bound(&population, &self.emulator.training)?;
-                let review = rule.review(&population, bound);
-                let rate = population.acceptance_rate(review.threshold);
-                let level = Level::new(subset.ln_evidence(), review.excess.ln());
-                self.evaluator.record(Level {
-                    probability: Some(rate.mean),
-                    probability_band: Some(rate.band()),
-                    ..level
-                });
-
+                let (values, bound, review) = self.review(rule, &subset, &ln_ps)?;
                 let settled = review.excess <= 1.0
                     || self.emulator.training.runs() - runs_before >= rule.max_runs();
                 if settled || !self.run_clusters(subset.points(), &review.weights, rule.batch())? {
                     excesses.push(review.excess);
-                    break (population.values, review.threshold, bound);
+                    break (values, review.threshold, bound);
                 }
             };
             let target = &mut Credible(&self.emulator);
@@ -122,6 +110,49 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             }
         }
         Ok(excesses)
+    }
+
+    /// Refines the surrogate on the level just above the posterior, which is found anew each time.
+    pub(crate) fn refine_last_level(
+        &mut self,
+        rule: &impl Rule,
+        samples: usize,
+    ) -> Result<(), Interruption> {
+        loop {
+            let target = &mut Credible(&self.emulator);
+            let mut subset = Subset::from_prior(target, samples, &mut self.streams)?;
+            subset.approach(target, LEVEL_PROBABILITY, MAX_LEVELS, &mut self.streams)?;
+            let ln_ps = subset.draw_ln_ps(&mut self.streams);
+            let (_, _, review) = self.review(rule, &subset, &ln_ps)?;
+            if review.excess <= 1.0
+                || !self.run_clusters(subset.points(), &review.weights, rule.batch())?
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Applies the rule to a level under the present emulator. Also gives the samples' values, and the bound.
+    fn review(
+        &mut self,
+        rule: &impl Rule,
+        subset: &Subset,
+        ln_ps: &[f64],
+    ) -> Result<(Vec<f64>, f64, Review), Error> {
+        let (beliefs, known) =
+            (self.emulator.beliefs(subset.points())?, self.emulator.training.bound());
+        let values = beliefs.iter().map(|belief| belief.credible(known)).collect();
+        let population = Population { points: subset.points(), beliefs, values, ln_ps };
+        let bound = rule.bound(&population, &self.emulator.training)?;
+        let review = rule.review(&population, bound);
+        let rate = population.acceptance_rate(review.threshold);
+        let level = Level::new(subset.ln_evidence(), review.excess.ln());
+        self.evaluator.record(Level {
+            probability: Some(rate.mean),
+            probability_band: Some(rate.band()),
+            ..level
+        });
+        Ok((population.values, bound, review))
     }
 
     /// Runs one point for each cluster of the weighted candidates. Returns whether there was any.

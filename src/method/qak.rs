@@ -45,8 +45,8 @@ struct Settings {
 impl Default for Qak {
     fn default() -> Self {
         let settings = Settings {
-            levels: Levels::Nested,
-            samples: 5000,
+            levels: Levels::Last,
+            samples: 2000,
             tolerance: 0.05,
             space: Space::Standard,
         };
@@ -63,10 +63,10 @@ impl<S> Qak<S> {
         self.surrogate(autoencoder)
     }
 
-    /// Learns on the levels of a subset simulation of this size: at least 100, and at most 2e7
-    /// coordinates. This is the default, with 5,000.
+    /// Learns on the last level of a subset simulation of this size: at least 100, and at most 2e7
+    /// coordinates. This is the default, with 2,000.
     pub fn samples_per_level(mut self, samples: usize) -> Self {
-        (self.settings.levels, self.settings.samples) = (Levels::Nested, samples);
+        (self.settings.levels, self.settings.samples) = (Levels::Last, samples);
         self
     }
 
@@ -121,7 +121,10 @@ impl<S: Surrogate + Clone> Method for Qak<S> {
             .shared
             .frame((10 + 2 * evaluator.dimension()).min(100), settings.levels.final_sampler());
         Frame { space: settings.space, ..frame }.run(evaluator, &self.surrogate, |learner| {
-            learner.descend(settings, settings.samples).map(drop)
+            match settings.levels {
+                Levels::One => learner.descend(settings, settings.samples).map(drop),
+                _ => learner.refine_last_level(settings, settings.samples),
+            }
         })
     }
 }

@@ -66,6 +66,23 @@ impl Subset {
         Ok(false)
     }
 
+    /// Adds levels until the posterior holds at least `probability` of the present one.
+    pub(crate) fn approach(
+        &mut self,
+        target: &mut impl Target,
+        probability: f64,
+        max_levels: usize,
+        streams: &mut Streams,
+    ) -> Result<(), Error> {
+        for _ in 0..max_levels {
+            let ln_share = self.ln_evidence() - self.bound - self.ln_probability;
+            if ln_share >= probability.ln() || !self.advance(target, probability, streams)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     /// The weights correct exactly for a bound above the threshold, so a factor of two is let pass.
     fn distance(&self) -> f64 {
         (self.bound - self.threshold - LN_2).max(0.0)

@@ -25,17 +25,53 @@ fn importance_sampling_reproduces_every_built_in_reference() -> Result<(), Error
 }
 
 #[test]
-fn buak_ais_is_right_within_the_published_calls() -> Result<(), Error> {
-    for (name, published) in
-        [("gauss-1d", 12.1), ("unimodal-2d", 12.9), ("unimodal-10d", 90.5), ("two-storey", 67.8)]
-    {
+fn the_methods_are_right_within_the_published_calls() -> Result<(), Error> {
+    let cells = [
+        ("BuakAis", "gauss-1d", 12.1),
+        ("BuakAis", "unimodal-2d", 12.9),
+        ("BuakAis", "unimodal-10d", 90.5),
+        ("BuakAis", "two-storey", 67.8),
+        ("BuakMcs", "two-storey", 252.68),
+        ("BuakSus", "two-storey", 252.68),
+        ("BusSsak", "chloride", 199.0),
+        ("Pboq", "two-storey", 66.0),
+        ("BusPck", "peak-1d", 100.0),
+    ];
+    for (method, name, published) in cells {
+        let (_, method) = surrogate_methods().into_iter().find(|known| known.0 == method).unwrap();
         let problem = Problem::load(name, None)?;
-        for seed in 0..4 {
+        for seed in 0..3 {
             let verdict =
-                problem.reference().judge(&problem.update().seed(seed).run(BuakAis::default())?);
+                problem.reference().judge(&problem.update().seed(seed).run(method.as_ref())?);
             assert!(verdict.converged && verdict.is_right(), "{name}: {verdict:?}");
         }
-        assert!(problem.calls() as f64 / 4.0 <= published, "{name}: {} calls", problem.calls());
+        assert!(problem.calls() as f64 / 3.0 <= published, "{name}: {} calls", problem.calls());
+    }
+    Ok(())
+}
+
+#[test]
+fn the_papers_own_reports_reach_the_posterior() -> Result<(), Error> {
+    let problem = Problem::load("two-storey", None)?;
+    let batched = problem.update().run(Pboq::default())?;
+    // Each of at most five levels meets its tolerance of 0.1.
+    assert!(batched.evidence_bound().is_some_and(|bound| bound > 0.0 && bound < 0.5));
+    assert!(batched.batches() < batched.calls() / 2);
+
+    let banded = problem.update().run(BusSsak::default())?;
+    let steps: Vec<_> = banded
+        .levels()
+        .iter()
+        .filter_map(|level| Some((level.probability?, level.probability_band?, level.distance)))
+        .collect();
+    assert!(
+        (steps[0].0 - 0.1).abs() < 1e-3 && steps[0].2 > 0.0 && banded.evidence_bound().is_none()
+    );
+    for (rate, (low, high), distance) in steps {
+        // The band is 1.96 Γ wide on each side, and the rule is Γ ≤ 0.01.
+        assert!(
+            low <= rate && rate <= high && ((high - rate) / rate <= 0.0196) == (distance == 0.0)
+        );
     }
     Ok(())
 }

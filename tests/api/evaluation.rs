@@ -22,7 +22,7 @@ proptest! {
     #[test]
     fn a_budget_is_spent_exactly_and_gives_the_best_so_far(budget in 1..25_usize, batch in 1..9_usize, seed in 0..99_u64) {
         for (name, method) in methods() {
-            let budget = if name == "BuakAis" { budget } else { budget * budget * 8 - 7 };
+            let budget = if has_surrogate(name) { budget } else { budget * budget * 8 - 7 };
             let calls = AtomicUsize::new(0);
             let likelihood = LogLikelihood::new(|x: &[f64]| {
                 calls.fetch_add(1, Ordering::Relaxed);
@@ -51,7 +51,7 @@ fn the_smallest_budgets_give_a_result_with_a_warning() {
                 "{name}\n{posterior}"
             );
             assert!(
-                name == "BuakAis"
+                has_surrogate(name)
                     || matches!(posterior.warnings(), [Warning::FewEffectiveSamples { .. }])
             );
         }
@@ -76,10 +76,15 @@ fn the_batch_size_does_not_change_a_samplers_result() {
     let (prior, likelihood) = (standard_normal(1), LogLikelihood::new(base));
     for (name, method) in samplers() {
         let update = || Update::new(&prior, &likelihood);
+        let [small, usual] =
+            [update().batch_size(7), update()].map(|update| update.run(method.as_ref()).unwrap());
         assert!(
-            update().batch_size(7).run(method.as_ref()) == update().run(method.as_ref()),
+            small.samples().eq(usual.samples())
+                && small.weights() == usual.weights()
+                && small.levels() == usual.levels(),
             "{name}"
         );
+        assert!(small.batches() >= small.calls() / 7 && usual.batches() < small.batches());
     }
 }
 

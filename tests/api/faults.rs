@@ -105,10 +105,10 @@ fn a_plateau() -> Result<(), Error> {
         assert_probability(&posterior, in_disc, 0.48878);
     }
     // A smooth surrogate cannot resolve the jump on this budget, and must neither miss it nor deny that.
-    for seed in 0..4 {
+    for (seed, (name, method)) in (0..).zip(surrogate_methods()) {
         let posterior =
-            Update::new(&prior, &likelihood).seed(seed).max_calls(100).run(BuakAis::default())?;
-        assert_eq!(*posterior.status(), Status::BudgetSpent);
+            Update::new(&prior, &likelihood).seed(seed).max_calls(110).run(method.as_ref())?;
+        assert_eq!(*posterior.status(), Status::BudgetSpent, "{name}");
         assert!(
             (posterior.ln_evidence() - truth.ln_evidence).abs()
                 < STANDARD_ERRORS * posterior.ln_evidence_error()
@@ -218,6 +218,32 @@ fn error_bars_of_importance_sampling() {
 #[test]
 fn error_bars_of_buak_ais() {
     assert_error_bars_cover(BuakAis::default());
+}
+
+/// Seeds take up to seconds each here, so this runs only with `--ignored`.
+#[test]
+#[ignore = "takes several minutes"]
+fn error_bars_of_the_methods_that_end_in_subset_simulation() {
+    for (name, method) in surrogate_methods() {
+        if !["BuakAis", "BuakMcs"].contains(&name) {
+            assert_error_bars_cover(method.as_ref());
+        }
+    }
+}
+
+/// It would accept 6e-6 of its draws.
+#[test]
+fn buak_mcs_says_that_ten_copies_are_beyond_it() -> Result<(), Error> {
+    let likelihood = LogLikelihood::new(|x: &[f64]| x.chunks(1).map(base).sum::<f64>());
+    let posterior = Update::new(&standard_normal(10), &likelihood)
+        .max_ln_likelihood(10.0 * base(&[1.0]))
+        .run(BuakMcs::default())?;
+    assert!(matches!(posterior.status(), Status::Unfinished(reason) if reason.contains("1e-5")));
+    assert!(
+        (posterior.ln_evidence() - 10.0 * BASE.ln_evidence).abs()
+            < STANDARD_ERRORS * posterior.ln_evidence_error()
+    );
+    Ok(())
 }
 
 /// A thousand accepted samples would take 1.7e8 draws a seed, so this stops short of them.

@@ -13,3 +13,4 @@ mod posterior;
 mod priors;
 mod settings;
 mod support;
+mod surrogates;

@@ -26,7 +26,7 @@ fn of_the_update() {
 fn of_the_methods() {
     let (rejection, subset, importance) =
         (MonteCarlo::default(), SubsetSimulation::default(), ImportanceSampling::default());
-    let cases: [(&dyn Method, &str); 16] = [
+    let cases: [(&dyn Method, &str); 26] = [
         (&rejection.samples(0), "samples"),
         (&rejection.samples(usize::MAX), "samples"),
         (&rejection.max_draws(10), "max_draws"),
@@ -40,6 +40,16 @@ fn of_the_methods() {
         (&importance.max_components(0), "max_components"),
         (&importance.effective_sample_size(usize::MAX), "effective_sample_size"),
         (&importance.max_levels(0), "max_levels"),
+        (&BuakMcs::default().candidates(usize::MAX), "candidates"),
+        (&BuakSus::default().samples_per_level(10), "samples_per_level"),
+        (&BusSsak::default().level_tolerance(0.0), "level_tolerance"),
+        (&BusSsak::default().samples_per_level(20), "samples_per_level"),
+        (&Pboq::default().search_tolerance(f64::NAN), "search_tolerance"),
+        (&Pboq::default().checks(usize::MAX), "checks"),
+        (&BusPck::default().runs_per_level(0), "runs_per_level"),
+        (&BusPck::default().surrogate(PolynomialChaos::default().q_norm(2.0)), "q_norm"),
+        (&Qak::default().candidates(5), "candidates"),
+        (&Qak::default().autoencoder(Autoencoder::default().epochs(0)), "epochs"),
         (&BuakAis::default().initial_runs(1), "initial_runs"),
         (&BuakAis::default().surrogate_tolerance(-1.0), "surrogate_tolerance"),
         (&BuakAis::default().sampling_tolerance(f64::NAN), "sampling_tolerance"),

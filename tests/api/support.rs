@@ -8,8 +8,6 @@ use proptest::test_runner::{Config, RngSeed};
 
 /// Statistical checks allow this many standard errors, which a right result exceeds once in 150,000.
 pub const STANDARD_ERRORS: f64 = 4.5;
-/// `BuakAis`'s default bound on the surrogate's error in a mean or an sd, in posterior sds.
-const SURROGATE_TOLERANCE: f64 = 0.05;
 
 pub type Named = (&'static str, Box<dyn Method>);
 
@@ -21,10 +19,33 @@ pub fn samplers() -> Vec<Named> {
     ]
 }
 
+pub fn surrogate_methods() -> Vec<Named> {
+    vec![
+        ("BuakMcs", Box::new(BuakMcs::default())),
+        ("BuakSus", Box::new(BuakSus::default())),
+        ("BuakAis", Box::new(BuakAis::default())),
+        ("BusSsak", Box::new(BusSsak::default())),
+        ("Pboq", Box::new(Pboq::default())),
+        ("BusPck", Box::new(BusPck::default())),
+        ("Qak", Box::new(Qak::default())),
+    ]
+}
+
 pub fn methods() -> Vec<Named> {
-    let mut methods = samplers();
-    methods.push(("BuakAis", Box::new(BuakAis::default())));
-    methods
+    samplers().into_iter().chain(surrogate_methods()).collect()
+}
+
+pub fn has_surrogate(method: &str) -> bool {
+    samplers().iter().all(|sampler| sampler.0 != method)
+}
+
+/// The method's default bound on the surrogate's error in a mean or an sd, in posterior sds.
+fn surrogate_tolerance(method: &str) -> f64 {
+    match method {
+        "BuakAis" => 0.05,
+        _ if has_surrogate(method) => 0.1,
+        _ => 0.0,
+    }
 }
 
 pub fn independent(marginal: Marginal, count: usize) -> JointPrior {
@@ -62,7 +83,8 @@ impl Truth {
         let context = format!("{method}\n{posterior}");
         assert!(posterior.is_converged(), "{context}");
         assert!(
-            posterior.ln_evidence_error() < 0.1 && posterior.effective_sample_size() > 500.0,
+            posterior.ln_evidence_error() < 0.1 + surrogate_tolerance(method)
+                && posterior.effective_sample_size() > 500.0,
             "{context}"
         );
         // The truths are given to five decimals.
@@ -70,7 +92,7 @@ impl Truth {
         assert!((posterior.ln_evidence() - self.ln_evidence).abs() < allowed, "{context}");
 
         let sampling = STANDARD_ERRORS / posterior.effective_sample_size().sqrt();
-        let surrogate = if method == "BuakAis" { SURROGATE_TOLERANCE } else { 0.0 };
+        let surrogate = surrogate_tolerance(method);
         let (means, sds) = (posterior.mean(), posterior.sd());
         for (place, &(mean, sd)) in self.moments.iter().enumerate() {
             let fourth_powers =

@@ -40,12 +40,12 @@ struct Fitted {
 
 impl Default for Autoencoder {
     fn default() -> Self {
-        Self { latent_size: 6, epochs: 400, reconstruction_weight: 1.0, fitted: None }
+        Self { latent_size: 10, epochs: 400, reconstruction_weight: 1.0, fitted: None }
     }
 }
 
 impl Autoencoder {
-    /// The length of the code, from 1 to 30. Default: 6.
+    /// The length of the code, from 1 to 30. Default: 10.
     pub fn latent_size(self, latent_size: usize) -> Self {
         Self { latent_size, fitted: None, ..self }
     }
@@ -119,5 +119,18 @@ impl Surrogate for Autoencoder {
             variances.iter_mut().for_each(|variance| *variance += unexplained);
             Ok(())
         })
+    }
+
+    /// The network has seen most of the points, so these errors are too small. They still rank scales of the output.
+    fn leave_one_out(&self) -> Option<Vec<(f64, f64)>> {
+        let Fitted { data, kriging, unexplained, .. } = self.fitted.as_ref()?;
+        Some(
+            data.held_out_in_units(
+                kriging
+                    .leave_one_out()?
+                    .into_iter()
+                    .map(|(residual, variance)| (residual, variance + unexplained)),
+            ),
+        )
     }
 }
