@@ -32,14 +32,15 @@ pub(crate) struct Assessment {
 
 impl Assessment {
     /// `plausible` is weighted by the `beliefs`' chance of acceptance under the `known` bound.
-    pub(crate) fn new(plausible: Sample, beliefs: Vec<Belief>, known: f64) -> Self {
+    /// `best` is the best run, which is lower if the user gave that bound.
+    pub(crate) fn new(plausible: Sample, beliefs: Vec<Belief>, known: f64, best: f64) -> Self {
         let plausibility = plausible.weights();
         let prior_weight = |(weight, belief): (&f64, &Belief)| {
             if weight.is_finite() { weight - belief.ln_acceptance(known) } else { *weight }
         };
         let ln_prior_weights: Vec<f64> =
             plausible.ln_weights.iter().zip(&beliefs).map(prior_weight).collect();
-        let values: Vec<f64> = beliefs.iter().map(|belief| belief.credible(known)).collect();
+        let values: Vec<f64> = beliefs.iter().map(|belief| belief.credible(best)).collect();
         let posterior = Sample {
             ln_weights: ln_prior_weights.iter().zip(&values).map(|(w, value)| w + value).collect(),
             ..plausible
@@ -75,7 +76,7 @@ impl Assessment {
             doubt: levered(&misclassified),
             influence: levered(&weights),
             bound,
-            summit_unseen: bound > known + HEADROOM,
+            summit_unseen: summit.is_some_and(|candidate| values[candidate] > best + HEADROOM),
             ln_error: ln_misclassified_share + leverage.ln(),
             ln_misclassified_share,
         }

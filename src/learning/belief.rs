@@ -6,7 +6,7 @@
 use crate::numerics::normal::{ln_cdf, ln_scaled_tail};
 use crate::numerics::weights::ln_sum_exp;
 
-/// How far the surrogate may exceed the known bound before a run must confirm it.
+/// How far the surrogate may exceed the best run before a run must confirm it.
 pub(super) const HEADROOM: f64 = 2.0;
 
 /// `ln L` is `-inf` with probability `void`, and otherwise normal.
@@ -23,10 +23,10 @@ impl Belief {
         if self.void > 0.5 { f64::NEG_INFINITY } else { self.mean }
     }
 
-    /// The best guess, but a wild extrapolation above the `known` bound is believed only as far as
+    /// The best guess, but a wild extrapolation above the `best` run is believed only as far as
     /// its own doubt allows.
-    pub(crate) fn credible(self, known: f64) -> f64 {
-        self.value().min((known + HEADROOM).max(self.mean - 3.0 * self.sd))
+    pub(crate) fn credible(self, best: f64) -> f64 {
+        self.value().min((best + HEADROOM).max(self.mean - 3.0 * self.sd))
     }
 
     /// The log probability that the true model accepts the point.

@@ -139,14 +139,14 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
         subset: &Subset,
         ln_ps: &[f64],
     ) -> Result<(Vec<f64>, f64, Review), Error> {
-        let (beliefs, known) =
-            (self.emulator.beliefs(subset.points())?, self.emulator.training.bound());
-        let values = beliefs.iter().map(|belief| belief.credible(known)).collect();
+        let (beliefs, best) =
+            (self.emulator.beliefs(subset.points())?, self.emulator.training.best());
+        let values = beliefs.iter().map(|belief| belief.credible(best)).collect();
         let population = Population { points: subset.points(), beliefs, values, ln_ps };
         let bound = rule.bound(&population, &self.emulator.training)?;
         let review = rule.review(&population, bound);
         let rate = population.acceptance_rate(review.threshold);
-        let level = Level::new(subset.ln_evidence(), review.excess.ln());
+        let level = Level::new(subset.ln_evidence_with(&population.values), review.excess.ln());
         self.evaluator.record(Level {
             probability: Some(rate.mean),
             probability_band: Some(rate.band()),

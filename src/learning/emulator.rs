@@ -17,6 +17,8 @@ const NARROWING: f64 = 10.0;
 const RESOLVED_RANGE: f64 = 100.0;
 /// Hyperparameters, warps and regions are kept until the runs have grown by this factor.
 const REFIT_GROWTH: f64 = 1.03;
+/// Bounds the memory of a prediction, since a site may be far longer than its point.
+const BLOCK_COORDINATES: usize = 1 << 18;
 
 pub(crate) struct Emulator<'a, S> {
     pub training: TrainingSet<'a>,
@@ -68,7 +70,7 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
         let best_first = descending(values);
         // Twice the terms of a quadratic, and a little more.
         let fewest = (dimension + 1) * (dimension + 2) + 2;
-        let mut regions = vec![Region::everywhere(dimension)];
+        let mut regions = vec![Region::Everywhere { dimension }];
         let (mut outer_range, mut count) = (range(values), values.len() * 4 / 5);
         while outer_range > RESOLVED_RANGE && count >= fewest {
             let Some(region) =
@@ -91,6 +93,16 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
     /// A large sd is doubled. Away from its runs a surrogate's errors have heavier tails than the
     /// normal distribution, and there a mode is ruled out by the tail alone.
     pub(crate) fn beliefs(&self, points: &[f64]) -> Result<Vec<Belief>, Error> {
+        let block =
+            (BLOCK_COORDINATES / self.training.chart.dimension()).max(1) * self.training.dimension;
+        let mut beliefs = Vec::with_capacity(points.len() / self.training.dimension);
+        for points in points.chunks(block) {
+            beliefs.extend(self.beliefs_of_block(points)?);
+        }
+        Ok(beliefs)
+    }
+
+    fn beliefs_of_block(&self, points: &[f64]) -> Result<Vec<Belief>, Error> {
         let sites = self.training.chart.sites_of(points)?;
         let unknown = |site| Belief {
             mean: 0.0,

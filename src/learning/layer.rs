@@ -13,33 +13,35 @@ use crate::surrogate::Surrogate;
 /// does not decide.
 const SCORE_FREEDOM: f64 = 4.0;
 
-/// An ellipsoid of the surrogate's space.
+/// A part of the surrogate's space.
 #[derive(Debug, Clone)]
-pub(super) struct Region {
-    shape: Ellipsoid,
-    squared_radius: f64,
+pub(super) enum Region {
+    Everywhere { dimension: usize },
+    Inside { shape: Ellipsoid, squared_radius: f64 },
 }
 
 impl Region {
-    pub(super) fn everywhere(dimension: usize) -> Self {
-        Self { shape: Ellipsoid::sphere(vec![0.0; dimension], 1.0), squared_radius: f64::INFINITY }
-    }
-
     /// The smallest that holds the sites and is shaped like their scatter.
     pub(super) fn around(sites: &[f64], dimension: usize) -> Option<Self> {
         let (centre, covariance) = moments(sites, &equal(sites.len() / dimension));
         let shape = Ellipsoid::new(centre, &covariance).ok()?;
         let radii: Vec<f64> =
             shape.whiten_all(sites).chunks_exact(dimension).map(|site| dot(site, site)).collect();
-        Some(Self { shape, squared_radius: max(&radii) })
+        Some(Self::Inside { shape, squared_radius: max(&radii) })
     }
 
     /// The indices of the sites inside, and their whitened coordinates, in which a slanted ridge is round.
     pub(super) fn select(&self, sites: &[f64]) -> (Vec<usize>, Vec<f64>) {
+        let (shape, squared_radius) = match self {
+            Self::Everywhere { dimension } => {
+                return ((0..sites.len() / dimension).collect(), sites.to_vec());
+            }
+            Self::Inside { shape, squared_radius } => (shape, *squared_radius),
+        };
         let (mut inside, mut inputs, mut whitened) =
-            (Vec::new(), Vec::new(), vec![0.0; self.shape.dimension()]);
+            (Vec::new(), Vec::new(), vec![0.0; shape.dimension()]);
         for (index, site) in sites.chunks_exact(whitened.len()).enumerate() {
-            if self.shape.whiten(site, &mut whitened) <= self.squared_radius {
+            if shape.whiten(site, &mut whitened) <= squared_radius {
                 inside.push(index);
                 inputs.extend_from_slice(&whitened);
             }
@@ -61,7 +63,7 @@ pub(super) struct Layer<S> {
 impl<S: Surrogate + Clone> Layer<S> {
     pub(super) fn unfitted(surrogate: S, dimension: usize) -> Self {
         Self {
-            region: Region::everywhere(dimension),
+            region: Region::Everywhere { dimension },
             rung: 0,
             can_score: true,
             warp: Warp::on_rung(0, 0.0, 0.0),

@@ -24,6 +24,9 @@ const ACCEPTED_SAMPLES: usize = 1000;
 const MAX_DRAWS: usize = 100_000_000;
 /// Two samplers of one surrogate that differ by more standard errors than this cannot both be right.
 const AGREEMENT: f64 = 6.0;
+/// A rougher survey could neither have verified the surrogate, nor contradict another sampler.
+const MAX_SURVEY_ERROR: f64 = 0.25;
+const MIN_SURVEY_SIZE: f64 = 20.0;
 
 /// Why learning ends early.
 #[derive(Debug)]
@@ -71,6 +74,17 @@ impl Frame {
         surrogate: &S,
         learn: impl FnOnce(&mut Learner<'_, '_, S>) -> Result<(), Interruption>,
     ) -> Result<Estimate, Error> {
+        self.run_and_inspect(evaluator, surrogate, learn, |_| Ok(()))
+    }
+
+    /// `inspect` sees the verified surrogate, and must make no run.
+    pub(crate) fn run_and_inspect<S: Surrogate + Clone>(
+        self,
+        evaluator: &mut Evaluator<'_>,
+        surrogate: &S,
+        learn: impl FnOnce(&mut Learner<'_, '_, S>) -> Result<(), Interruption>,
+        inspect: impl FnOnce(&mut Learner<'_, '_, S>) -> Result<(), Interruption>,
+    ) -> Result<Estimate, Error> {
         let mut streams = Streams::new(evaluator.seed());
         let initial_runs = self.initial_runs;
         let limit =
@@ -94,7 +108,8 @@ impl Frame {
         let verified = learner
             .first_fit()
             .and_then(|()| learn(&mut learner))
-            .and_then(|()| learner.verify(self.standard));
+            .and_then(|()| learner.verify(self.standard))
+            .and_then(|assessment| inspect(&mut learner).map(|()| assessment));
         match verified {
             Ok(assessment) => learner.conclude(assessment, self),
             Err(Interruption::Stalled(reason)) => learner.best_so_far(self.standard, reason),
@@ -111,20 +126,22 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             ));
         }
         // Failed runs may have left the design too small for this surrogate.
+        let limit = (self.emulator.training.runs() + self.initial_runs.max(10)).min(self.limit);
         while let Err(error) = self.emulator.refresh() {
-            if !self.emulator.training.extend_design(self.evaluator, 2 * self.initial_runs)? {
+            if !self.emulator.training.extend_design(self.evaluator, limit)? {
                 return Err(Interruption::Stalled(error.to_string()));
             }
         }
         Ok(())
     }
 
-    /// The user's batch size or else the method's, within the runs that are left.
+    /// The user's batch size or else the method's, but no more than half of the runs that are left,
+    /// so that the checks get theirs.
     pub(crate) fn batch_size(&self, default: usize) -> usize {
         self.evaluator
             .given_batch_size()
             .unwrap_or(default)
-            .min(self.limit - self.emulator.training.runs())
+            .min(self.limit.saturating_sub(self.emulator.training.runs()).div_ceil(2))
     }
 
     /// Runs the model at the points, and takes the results into the emulator. Each success adds a
@@ -183,13 +200,15 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
         };
         let agrees = (estimate.ln_evidence - surveyed).abs()
             <= AGREEMENT * estimate.ln_evidence_error.hypot(survey_error);
-        let estimate = if agrees {
+        let surveyed_well = survey_error <= MAX_SURVEY_ERROR
+            && assessment.posterior.effective_size() >= MIN_SURVEY_SIZE;
+        let estimate = if agrees && surveyed_well {
             estimate
         } else {
             Estimate::from_sample(
                 assessment.posterior,
                 Status::Unfinished(
-                    "two samplers of the surrogate disagree on the evidence".to_owned(),
+                    "two samplers of the surrogate did not confirm each other".to_owned(),
                 ),
             )
         };

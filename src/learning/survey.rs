@@ -68,7 +68,7 @@ impl Survey {
         let mut target = Plausible(emulator);
         let assess = |plausible: Sample| {
             let beliefs = emulator.beliefs(&plausible.points)?;
-            Ok(Assessment::new(plausible, beliefs, bound))
+            Ok(Assessment::new(plausible, beliefs, bound, emulator.training.best()))
         };
         if dimension > MAX_MIXTURE_DIMENSION {
             let passes = Passes {

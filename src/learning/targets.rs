@@ -14,8 +14,8 @@ impl<S: Surrogate + Clone> Target for Credible<'_, '_, S> {
     }
 
     fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        let known = self.bound();
-        Ok(self.0.beliefs(points)?.iter().map(|belief| belief.credible(known)).collect())
+        let best = self.0.training.best();
+        Ok(self.0.beliefs(points)?.iter().map(|belief| belief.credible(best)).collect())
     }
 
     fn bound(&self) -> f64 {

@@ -60,7 +60,8 @@ impl<'a> TrainingSet<'a> {
             if set.can_be_fitted() && (!flat || set.runs() >= size + RUNS_TO_BELIEVE_FLAT) {
                 break;
             }
-            set.extend_design(evaluator, limit)?;
+            let enough = if set.can_be_fitted() { size + RUNS_TO_BELIEVE_FLAT } else { limit };
+            set.extend_design(evaluator, enough.min(limit))?;
         }
         Ok(set)
     }

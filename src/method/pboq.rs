@@ -34,6 +34,7 @@ struct Settings {
     samples_per_level: usize,
     search_tolerance: f64,
     level_tolerance: f64,
+    refines: bool,
 }
 
 impl Default for Pboq {
@@ -43,6 +44,7 @@ impl Default for Pboq {
             samples_per_level: 10_000,
             search_tolerance: 0.01,
             level_tolerance: 0.1,
+            refines: true,
         };
         Self { surrogate: gaussian_kriging(), shared: Shared::default(), settings }
     }
@@ -123,6 +125,10 @@ impl Rule for Settings {
         BATCH
     }
 
+    fn max_runs(&self) -> usize {
+        if self.refines { usize::MAX } else { 0 }
+    }
+
     fn bound(&self, _: &Population<'_>, training: &TrainingSet<'_>) -> Result<f64, Error> {
         Ok(training.bound())
     }
@@ -140,19 +146,22 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         let settings = &self.settings;
         let mut evidence_bound = None;
-        let estimate = self.shared.frame(10, FinalSampler::Subsets).run(
-            evaluator,
-            &self.surrogate,
-            |learner| {
-                if learner.evaluator.given_bound().is_none() {
-                    settings.search(learner)?;
-                }
-                let excesses = learner.descend(settings, settings.samples_per_level)?;
-                // The levels' errors may all have one sign, so their bounds add.
-                evidence_bound = Some(settings.level_tolerance * excesses.iter().sum::<f64>());
-                Ok(())
-            },
-        )?;
+        let learn = |learner: &mut Learner<'_, '_, S>| {
+            if learner.evaluator.given_bound().is_none() {
+                settings.search(learner)?;
+            }
+            learner.descend(settings, settings.samples_per_level).map(drop)
+        };
+        // Later runs may have raised `c` and changed the surrogate, so the levels are integrated once more.
+        let integrate = |learner: &mut Learner<'_, '_, S>| {
+            let excesses = learner
+                .descend(&Settings { refines: false, ..*settings }, settings.samples_per_level)?;
+            // The levels' errors may all have one sign, so their bounds add.
+            evidence_bound = Some(settings.level_tolerance * excesses.iter().sum::<f64>());
+            Ok(())
+        };
+        let frame = self.shared.frame(10, FinalSampler::Subsets);
+        let estimate = frame.run_and_inspect(evaluator, &self.surrogate, learn, integrate)?;
         Ok(Estimate { evidence_bound, ..estimate })
     }
 }

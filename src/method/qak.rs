@@ -2,7 +2,7 @@
 
 use super::Method;
 use super::shared::{Shared, check_samples, gaussian_kriging, shared_setters};
-use crate::error::{Error, within};
+use crate::error::{Error, count_within, within};
 use crate::evaluate::Evaluator;
 use crate::learning::batch::Pick;
 use crate::learning::descent::{Levels, Review, Rule};
@@ -14,6 +14,7 @@ use crate::posterior::Estimate;
 use crate::surrogate::{Autoencoder, Kriging, Surrogate};
 
 const MAX_DIMENSION: usize = 200;
+const MAX_SIGNAL: usize = 2000;
 /// Candidates of less weight are not clustered (Eq. 15).
 const WEIGHT_LIMIT: f64 = 0.1;
 
@@ -57,7 +58,8 @@ impl Default for Qak {
 shared_setters!(Qak, surrogate: "[`Kriging`] with the Gaussian kernel", initial_runs: "10 and 2 per input, up to 100");
 
 impl<S> Qak<S> {
-    /// Fits this autoencoder to the parameters' own values in the prior's order, such as a field along its line.
+    /// Fits this autoencoder to the parameters' own values in the prior's order, such as a field
+    /// along its line. There may be up to 2,000 of them.
     pub fn autoencoder(mut self, autoencoder: Autoencoder) -> Qak<Autoencoder> {
         self.settings.space = Space::Parameters;
         self.surrogate(autoencoder)
@@ -117,6 +119,13 @@ impl<S: Surrogate + Clone> Method for Qak<S> {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         let settings = &self.settings;
+        if settings.space == Space::Parameters {
+            count_within(
+                "the autoencoder's number of parameters",
+                evaluator.prior().names().len(),
+                1..=MAX_SIGNAL,
+            )?;
+        }
         let frame = self
             .shared
             .frame((10 + 2 * evaluator.dimension()).min(100), settings.levels.final_sampler());

@@ -142,8 +142,8 @@ impl Posterior {
         self.ln_evidence_error
     }
 
-    /// From [`Pboq`](crate::Pboq), once its quadrature has ended: an upper bound on the coefficient
-    /// of variation that the surrogate's doubt then gave the evidence.
+    /// From [`Pboq`](crate::Pboq), once its surrogate is verified: an upper bound on the coefficient
+    /// of variation that the surrogate's doubt gives the evidence.
     pub fn evidence_bound(&self) -> Option<f64> {
         self.evidence_bound
     }

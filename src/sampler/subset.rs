@@ -189,7 +189,14 @@ impl Subset {
         }))
     }
 
-    pub(crate) fn ln_evidence(&self) -> f64 {
+    /// The evidence if the samples had these `values`, as under a refined surrogate.
+    pub(crate) fn ln_evidence_with(&self, values: &[f64]) -> f64 {
+        let ln_weight = |(new, old): (&f64, &f64)| new - (old - self.threshold).min(0.0);
+        let ln_weights: Vec<f64> = values.iter().zip(&self.values).map(ln_weight).collect();
+        ln_sum_exp(&ln_weights) + self.ln_probability - (values.len() as f64).ln()
+    }
+
+    fn ln_evidence(&self) -> f64 {
         ln_sum_exp(&self.ln_weights()) - (self.values.len() as f64).ln()
     }
 

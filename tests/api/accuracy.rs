@@ -109,7 +109,7 @@ fn a_design_too_small_for_the_surrogate_is_extended_or_reported() -> Result<(), 
         *Update::new(&prior, &likelihood).max_calls(3).run(quadratic())?.status(),
         Status::BudgetSpent
     );
-    let hopeless = Update::new(&standard_normal(3), &likelihood).run(quadratic())?;
+    let hopeless = Update::new(&standard_normal(5), &likelihood).run(quadratic())?;
     assert!(
         matches!(hopeless.status(), Status::Unfinished(reason) if reason.contains("Quadratic"))
     );

@@ -54,7 +54,6 @@ fn the_methods_are_right_within_the_published_calls() -> Result<(), Error> {
 fn the_papers_own_reports_reach_the_posterior() -> Result<(), Error> {
     let problem = Problem::load("two-storey", None)?;
     let batched = problem.update().run(Pboq::default())?;
-    // Each of at most five levels meets its tolerance of 0.1.
     assert!(batched.evidence_bound().is_some_and(|bound| bound > 0.0 && bound < 0.5));
     assert!(batched.batches() < batched.calls() / 2);
 

@@ -197,3 +197,18 @@ fn a_given_bound_is_used_and_one_too_low_is_raised() {
         (posterior.calls() as f64 / expected - 1.0).abs() < STANDARD_ERRORS / 1000.0_f64.sqrt()
     );
 }
+
+#[test]
+fn a_huge_batch_size_leaves_runs_for_the_checks() {
+    let flat = Truth { ln_evidence: 0.0, moments: &[(0.0, 1.0)] };
+    for (name, method) in surrogate_methods() {
+        let run = |likelihood: &dyn Likelihood| {
+            Update::new(&standard_normal(1), likelihood)
+                .batch_size(usize::MAX)
+                .run(method.as_ref())
+                .unwrap()
+        };
+        BASE.assert_met(name, &run(&LogLikelihood::new(base)));
+        flat.assert_met(name, &run(&LogLikelihood::new(|_: &[f64]| 0.0)));
+    }
+}

@@ -32,6 +32,7 @@ pub struct Autoencoder {
 
 #[derive(Debug, Clone)]
 struct Fitted {
+    inputs: Vec<f64>,
     data: Data,
     network: Network,
     kriging: Kriging,
@@ -77,11 +78,14 @@ impl Surrogate for Autoencoder {
         )?;
         let data = Data::new(inputs, outputs)?;
         let (length, stream) = (data.dimension(), &mut Streams::new(outputs.len() as u64).stream());
-        let (mut network, epochs) =
-            match self.fitted.as_ref().filter(|fitted| fitted.network.length == length) {
-                Some(fitted) => (fitted.network.clone(), self.epochs.div_ceil(WARM_SHARE)),
-                None => (Network::new(length, self.latent_size, stream), self.epochs),
-            };
+        // If the points had moved in the list, some that the last network saw would pass for unseen.
+        let extends = |fitted: &&Fitted| {
+            fitted.network.length == length && inputs.starts_with(&fitted.inputs)
+        };
+        let (mut network, epochs) = match self.fitted.as_ref().filter(extends) {
+            Some(fitted) => (fitted.network.clone(), self.epochs.div_ceil(WARM_SHARE)),
+            None => (Network::new(length, self.latent_size, stream), self.epochs),
+        };
         let (unseen, seen): (Vec<usize>, Vec<usize>) =
             (0..outputs.len()).partition(|index| index % HOLD_OUT == HOLD_OUT - 1);
         let mut samples: Vec<_> = seen
@@ -101,7 +105,7 @@ impl Surrogate for Autoencoder {
             .sum::<f64>()
             / unseen.len() as f64;
         kriging.update(&codes, &data.outputs)?;
-        self.fitted = Some(Fitted { data, network, kriging, unexplained });
+        self.fitted = Some(Fitted { inputs: inputs.to_vec(), data, network, kriging, unexplained });
         Ok(())
     }
 
@@ -112,7 +116,7 @@ impl Surrogate for Autoencoder {
         variances: &mut [f64],
     ) -> Result<(), Error> {
         let unfitted = || Error::surrogate("the autoencoder was used before it was fitted");
-        let Fitted { data, network, kriging, unexplained } =
+        let Fitted { data, network, kriging, unexplained, .. } =
             self.fitted.as_ref().ok_or_else(unfitted)?;
         data.predict_in_blocks(inputs, means, variances, BLOCK, |points, means, variances| {
             kriging.predict(&network.encode(points), means, variances)?;
