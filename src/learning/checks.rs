@@ -6,6 +6,7 @@ use super::choice::{Aim, Planned};
 
 /// A surrogate that was hard to learn is tested longer: one check for every so many runs.
 const RUNS_PER_CHECK: usize = 6;
+const ALTERNATING: usize = 6;
 /// A run is a surprise if it is off by more than three sds and this.
 const SLACK: f64 = 0.1;
 /// A run this far below the best that falls short of its prediction changes nothing.
@@ -36,11 +37,14 @@ impl Checks {
         self.fewest.max(self.other_runs / RUNS_PER_CHECK).saturating_sub(self.passed)
     }
 
-    /// The aims of the next checks: inside the posterior and outside it by turns, and then only outside.
+    /// The aims of the next checks: inside the posterior and outside it by turns, and then only
+    /// outside. Further ones that the user asked for ignore the surrogate, which may be sure and wrong.
     pub(crate) fn aims(&self) -> impl Iterator<Item = Aim> + use<> {
         let fewest = self.fewest;
-        (self.passed..).map(move |check| {
-            if check % 2 == 0 && check <= fewest { Aim::Confirm } else { Aim::Explore }
+        (self.passed..).map(move |check| match check {
+            ..ALTERNATING if check % 2 == 0 && check <= fewest => Aim::Confirm,
+            ALTERNATING.. if check < fewest => Aim::Fill,
+            _ => Aim::Explore,
         })
     }
 
@@ -57,7 +61,7 @@ impl Checks {
         // posterior, so it may stand for the first of several checks.
         let opening = self.passed == 0 && self.fewest > 1;
         let is_check = |run: &&Planned| match run.aim {
-            Aim::Confirm | Aim::Explore => true,
+            Aim::Confirm | Aim::Explore | Aim::Fill => true,
             Aim::Climb => opening && run.belief.sd <= SLACK,
             Aim::Refine => false,
         };

@@ -30,6 +30,8 @@ pub(crate) enum Aim {
     Confirm,
     /// To test the surrogate where it would hide the most posterior if it were overconfident.
     Explore,
+    /// To look into the largest gap in the prior, whatever the surrogate says of it.
+    Fill,
 }
 
 /// A run that has been chosen and predicted, but not yet made.
@@ -94,7 +96,7 @@ fn shortlist<S: Surrogate + Clone>(
         Aim::Climb => &assessment.plausibility,
         Aim::Refine => &assessment.doubt,
         Aim::Confirm => &assessment.influence,
-        Aim::Explore => {
+        Aim::Explore | Aim::Fill => {
             let points = Sobol::new(dimension, stream).take(4 * SHORTLIST, 1.2);
             let beliefs = emulator.beliefs(&points)?;
             return Ok((points, beliefs));
@@ -115,6 +117,7 @@ fn merit(aim: Aim, belief: Belief, gap: f64, ln_reach: f64, bound: f64) -> f64 {
         Aim::Climb => belief.value() - belief.sd,
         Aim::Refine => belief.ln_misclassification(bound) + ln_reach,
         Aim::Confirm => gap,
+        Aim::Fill => ln_reach,
         Aim::Explore => {
             let sd = DISTRUST * belief.sd + DEPTH_DISTRUST * (1.0 + (bound - belief.mean).abs());
             Belief { sd, ..belief }.ln_misclassification(bound) + ln_reach

@@ -81,7 +81,7 @@ macro_rules! shared_setters {
             }
 
             /// The fewest runs that must match their predictions before the method stops, up to
-            /// 1,000. More make a missed mode less likely. Default: 5.
+            /// 1,000. Those past the sixth fill the prior evenly, in search of hidden modes. Default: 5.
             pub fn checks(mut self, runs: usize) -> Self {
                 self.shared.standard.checks = runs;
                 self

@@ -116,3 +116,19 @@ fn a_design_too_small_for_the_surrogate_is_extended_or_reported() -> Result<(), 
     assert_finite(&hopeless);
     Ok(())
 }
+
+#[test]
+fn more_checks_find_a_mode_that_an_exact_surrogate_rules_out() -> Result<(), Error> {
+    // The second mode rises above the first one's flank on 6% of the prior.
+    let likelihood =
+        LogLikelihood::new(|x: &[f64]| ln_normal(x[0], -5.0, 1.0).max(ln_normal(x[0], 6.0, 0.05)));
+    let prior = independent(Marginal::uniform(-10.0, 10.0)?, 1);
+    for seed in 0..4 {
+        let posterior = Update::new(&prior, &likelihood)
+            .seed(seed)
+            .max_calls(150)
+            .run(BuakAis::default().checks(40))?;
+        assert_probability(&posterior, |x| x[0] > 4.0, 0.5);
+    }
+    Ok(())
+}
