@@ -6,6 +6,7 @@ use super::choice::{Aim, Planned};
 
 /// A surrogate that was hard to learn is tested longer: one check for every so many runs.
 const RUNS_PER_CHECK: usize = 6;
+/// The first checks, which go inside the posterior and outside it by turns.
 const ALTERNATING: usize = 6;
 /// A run is a surprise if it is off by more than three sds and this.
 const SLACK: f64 = 0.1;

@@ -58,7 +58,7 @@ pub(crate) fn choose<S: Surrogate + Clone>(
         for aim in [wanted, Aim::Explore] {
             let (points, beliefs) = shortlist(aim, emulator, assessment, stream)?;
             let sites = emulator.training.chart.sites_of(&points)?;
-            let ln_densities = emulator.training.chart.ln_densities(&points)?;
+            let ln_densities = emulator.training.chart.ln_densities(&points, &sites)?;
             let score = |(index, belief): (usize, &Belief)| {
                 let gap = nearest(row(&sites, site_dimension, index), &taken).1.sqrt();
                 if gap < SAME_SITE {

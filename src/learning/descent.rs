@@ -170,6 +170,10 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             batch,
             &mut self.streams.stream(),
         )?;
-        Ok(!points.is_empty() && !self.run(&points)?.is_empty())
+        if points.is_empty() {
+            return Ok(false);
+        }
+        self.run(&points)?;
+        Ok(true)
     }
 }

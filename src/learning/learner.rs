@@ -13,15 +13,13 @@ use crate::evaluate::Evaluator;
 use crate::numerics::random::Streams;
 use crate::posterior::{Estimate, Status};
 use crate::sampler::passes::Passes;
-use crate::sampler::rejection::Rejection;
+use crate::sampler::rejection::{DEFAULT_MAX_DRAWS, DEFAULT_SAMPLES, Rejection};
 use crate::surrogate::Surrogate;
 
 /// The runs after the first design if there is no budget.
 const DEFAULT_RUNS: usize = 400;
 /// A fit takes time in the cube of the runs.
 const MAX_RUNS: usize = 2000;
-const ACCEPTED_SAMPLES: usize = 1000;
-const MAX_DRAWS: usize = 100_000_000;
 /// Two samplers of one surrogate that differ by more standard errors than this cannot both be right.
 const AGREEMENT: f64 = 6.0;
 /// A rougher survey could neither have verified the surrogate, nor contradict another sampler.
@@ -183,7 +181,7 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             // The survey has shown what share of the draws would be accepted.
             FinalSampler::Rejection
                 if surveyed - assessment.bound
-                    < (ACCEPTED_SAMPLES as f64 / MAX_DRAWS as f64).ln() =>
+                    < (DEFAULT_SAMPLES as f64 / DEFAULT_MAX_DRAWS as f64).ln() =>
             {
                 let reason = "Monte Carlo would accept under 1e-5 of its draws, so the samples are by importance sampling";
                 Estimate::from_sample(
@@ -193,8 +191,8 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             }
             FinalSampler::Rejection => Estimate::from_rejection(Rejection::run(
                 target,
-                ACCEPTED_SAMPLES,
-                MAX_DRAWS,
+                DEFAULT_SAMPLES,
+                DEFAULT_MAX_DRAWS,
                 streams,
             )?),
         };

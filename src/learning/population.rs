@@ -2,6 +2,7 @@
 
 use super::belief::Belief;
 use crate::numerics::normal::{self, Tails};
+use crate::numerics::points::nth_largest;
 use crate::numerics::roots::bisect;
 
 /// The half-width of a 95% band, in standard deviations.
@@ -36,9 +37,9 @@ impl Population<'_> {
 
     /// The threshold that this share of the best guesses exceeds.
     pub(crate) fn quantile(&self, share: f64) -> f64 {
-        let mut scores: Vec<f64> = self.scores().collect();
+        let scores: Vec<f64> = self.scores().collect();
         let rank = ((share * scores.len() as f64) as usize).min(scores.len() - 1);
-        *scores.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1
+        nth_largest(scores, rank)
     }
 
     pub(crate) fn are_inside(&self, threshold: f64) -> impl Iterator<Item = bool> {

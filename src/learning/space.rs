@@ -66,22 +66,20 @@ impl<'a> Chart<'a> {
         Ok(sites)
     }
 
-    /// The prior's log density over sites, at each point. Each axis is taken to be stretched by itself.
-    pub(super) fn ln_densities(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+    /// The prior's log density over sites, at points with these `sites`. Each axis is taken to be
+    /// stretched by itself.
+    pub(super) fn ln_densities(&self, points: &[f64], sites: &[f64]) -> Result<Vec<f64>, Error> {
         const STEP: f64 = 1e-3;
         let dimension = self.prior.dimension();
         if self.scales.is_some() {
             return Ok(points.chunks_exact(dimension).map(ln_density).collect());
         }
-        let (sites, moved) = (
-            self.sites_of(points)?,
-            self.sites_of(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?,
-        );
+        let moved = self.sites_of(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?;
         // At a bound the stretch rounds to zero, where the density is in truth finite.
         let on_axis = |((&z, site), moved): ((&f64, &f64), &f64)| {
             (ln_density(&[z]) - ((moved - site).abs() / STEP).ln()).min(0.0)
         };
-        let terms: Vec<f64> = points.iter().zip(&sites).zip(&moved).map(on_axis).collect();
+        let terms: Vec<f64> = points.iter().zip(sites).zip(&moved).map(on_axis).collect();
         Ok(terms.chunks_exact(dimension).map(|axes| axes.iter().sum()).collect())
     }
 }

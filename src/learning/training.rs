@@ -5,7 +5,7 @@ use crate::error::Error;
 use crate::evaluate::Evaluator;
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
-use crate::numerics::points::{gather, max, nearest};
+use crate::numerics::points::{gather, max, nearest, range};
 use crate::numerics::random::Stream;
 use crate::sampler::Sample;
 
@@ -56,7 +56,7 @@ impl<'a> TrainingSet<'a> {
         };
         set.run(evaluator, &first)?;
         while evaluator.halt().is_none() && set.runs() < limit {
-            let flat = set.values.iter().all(|value| set.best() - value < 1e-9);
+            let flat = range(&set.values) < 1e-9;
             if set.can_be_fitted() && (!flat || set.runs() >= size + RUNS_TO_BELIEVE_FLAT) {
                 break;
             }

@@ -6,7 +6,7 @@ use crate::evaluate::Evaluator;
 use crate::numerics::random::Streams;
 use crate::posterior::Estimate;
 use crate::sampler::MAX_COORDINATES;
-use crate::sampler::rejection::Rejection;
+use crate::sampler::rejection::{DEFAULT_MAX_DRAWS, DEFAULT_SAMPLES, Rejection};
 
 /// Rejection sampling on the true model: exact, independent samples at the highest cost.
 ///
@@ -20,7 +20,7 @@ pub struct MonteCarlo {
 
 impl Default for MonteCarlo {
     fn default() -> Self {
-        Self { samples: 1000, max_draws: 100_000_000 }
+        Self { samples: DEFAULT_SAMPLES, max_draws: DEFAULT_MAX_DRAWS }
     }
 }
 

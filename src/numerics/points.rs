@@ -36,6 +36,11 @@ pub(crate) fn max(values: &[f64]) -> f64 {
     values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
+/// The value that `rank` others exceed or equal, for a rank below their number.
+pub(crate) fn nth_largest(mut values: Vec<f64>, rank: usize) -> f64 {
+    *values.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1
+}
+
 /// How far the values fall below their largest.
 pub(crate) fn range(values: &[f64]) -> f64 {
     let top = max(values);

@@ -7,6 +7,8 @@ use crate::numerics::points::{descending, gather};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::ln_sum_exp;
 
+pub(crate) const DEFAULT_SAMPLES: usize = 1000;
+pub(crate) const DEFAULT_MAX_DRAWS: usize = 100_000_000;
 const MAX_BLOCK: usize = 1 << 16;
 
 /// The draws so far, of which only those with the highest `ln L - ln p` are kept.

@@ -9,7 +9,7 @@ use super::conditional::ConditionalSampler;
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::evaluate::Level;
-use crate::numerics::points::{gather, max, row};
+use crate::numerics::points::{gather, max, nth_largest, row};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::ln_sum_exp;
 
@@ -110,14 +110,13 @@ impl Subset {
         streams: &mut Streams,
     ) -> Result<bool, Error> {
         let ln_ps = self.draw_ln_ps(streams);
-        let mut scores: Vec<f64> =
+        let scores: Vec<f64> =
             self.values.iter().zip(&ln_ps).map(|(value, ln_p)| value - ln_p).collect();
         let rank = (probability * scores.len() as f64).round() as usize;
         if rank >= scores.len() {
             return Ok(false);
         }
-        let threshold =
-            scores.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1.min(self.bound);
+        let threshold = nth_largest(scores, rank).min(self.bound);
         let Some(level) = self.move_to(threshold, self.values.clone(), &ln_ps, target, streams)?
         else {
             return Ok(false);
