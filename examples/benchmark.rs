@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 type NamedMethod = (&'static str, fn() -> Box<dyn Method>);
 
-const METHODS: [NamedMethod; 11] = [
+const METHODS: [NamedMethod; 12] = [
     ("monte-carlo", || Box::new(MonteCarlo::default())),
     ("subset-simulation", || Box::new(SubsetSimulation::default())),
     ("importance-sampling", || Box::new(ImportanceSampling::default())),
@@ -23,13 +23,14 @@ const METHODS: [NamedMethod; 11] = [
     ("qak", || Box::new(Qak::default())),
     ("qak-autoencoder", || Box::new(Qak::default().autoencoder(Autoencoder::default()))),
     ("buak-ais", || Box::new(BuakAis::default())),
+    ("auto", || Box::new(Auto::default())),
 ];
 
 /// Runs methods on benchmark problems, and counts the right and the confidently wrong runs.
 #[derive(Parser)]
 struct Arguments {
     /// Methods, separated by commas
-    #[arg(long, value_delimiter = ',', default_value = "buak-ais", value_parser = METHODS.map(|method| method.0))]
+    #[arg(long, value_delimiter = ',', default_value = "auto", value_parser = METHODS.map(|method| method.0))]
     method: Vec<String>,
     /// Problems, separated by commas; `all` adds those from files if --data is given
     #[arg(long, value_delimiter = ',', default_value = "gauss-1d,two-storey", value_parser = problem_names())]
@@ -49,6 +50,9 @@ struct Arguments {
     /// The runs chosen at once
     #[arg(long)]
     batch_size: Option<usize>,
+    /// Hide the model's outputs, and give the method only the log-likelihood
+    #[arg(long)]
+    without_outputs: bool,
     /// Also describe each run, on standard error
     #[arg(long)]
     verbose: bool,
@@ -60,6 +64,7 @@ fn problem_names() -> Vec<&'static str> {
 
 struct Run {
     calls: usize,
+    batches: usize,
     /// `None` if the update ended with an error.
     verdict: Option<Verdict>,
 }
@@ -71,6 +76,7 @@ fn run(
     seed: u64,
 ) -> Result<Run, bayesbus::Error> {
     let problem = Problem::load(name, arguments.data.as_deref())?;
+    let problem = if arguments.without_outputs { problem.without_outputs() } else { problem };
     let mut update = problem.update().seed(seed);
     if let Some(calls) = arguments.max_calls {
         update = update.max_calls(calls);
@@ -79,11 +85,12 @@ fn run(
         update = update.batch_size(runs);
     }
     let outcome = update.run(method).inspect_err(|error| eprintln!("{name}, seed {seed}: {error}"));
+    let batches = outcome.as_ref().map_or(0, Posterior::batches);
     let verdict = outcome.ok().map(|posterior| problem.reference().judge(&posterior));
     if let Some(verdict) = verdict.filter(|_| arguments.verbose) {
         eprintln!("{name}, seed {seed}: {} calls, {verdict:.3?}", problem.calls());
     }
-    Ok(Run { calls: problem.calls(), verdict })
+    Ok(Run { calls: problem.calls(), batches, verdict })
 }
 
 fn median(mut values: Vec<f64>) -> Option<f64> {
@@ -100,9 +107,10 @@ fn print_row(method: &str, problem: &str, runs: &[Run]) {
         median(verdicts().map(of).collect()).map_or("-".to_owned(), |e| format!("{e:.3}"))
     };
     println!(
-        "| {method} | {problem} | {mean_calls:.*} | {} | {} | {} | {} | {} | {}/{} | {} |",
+        "| {method} | {problem} | {mean_calls:.*} | {} | {} | {} | {} | {} | {} | {}/{} | {} |",
         usize::from(mean_calls < 1000.0),
         median(calls).unwrap_or(0.0),
+        median(runs.iter().map(|run| run.batches as f64).collect()).unwrap_or(0.0),
         error(|verdict| verdict.ln_evidence_error.abs()),
         error(|verdict| verdict.mean_error),
         error(|verdict| verdict.sd_error),
@@ -121,9 +129,9 @@ fn print_table(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
                 .concat();
     }
     println!(
-        "| Method | Problem | Mean calls | Median calls | ln Z error | Mean error | Sd error | Converged | Right | Confidently wrong |"
+        "| Method | Problem | Mean calls | Median calls | Median batches | ln Z error | Mean error | Sd error | Converged | Right | Confidently wrong |"
     );
-    println!("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
     for (name, method) in
         METHODS.iter().filter(|method| arguments.method.iter().any(|name| name == method.0))
     {

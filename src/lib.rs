@@ -24,7 +24,7 @@ pub use likelihood::{
     Observations, ScalarOutput,
 };
 pub use method::{
-    BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq, Qak,
+    Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq, Qak,
     SubsetSimulation,
 };
 pub use posterior::{Estimate, Posterior, Status, Warning};
@@ -38,7 +38,7 @@ pub use update::Update;
 /// What most programs need: `use bayesbus::prelude::*;`.
 pub mod prelude {
     pub use crate::{
-        Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Construction, DataGroup,
+        Auto, Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Construction, DataGroup,
         FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging, Likelihood, LogLikelihood,
         Marginal, Method, Model, ModelError, MonteCarlo, Noise, NoiseLevel, Observations, Pboq,
         PcKriging, PolynomialChaos, Polynomials, Posterior, Prior, Qak, RandomField, Status,

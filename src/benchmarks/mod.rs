@@ -15,7 +15,9 @@ mod analytic;
 mod beam;
 mod bridges;
 mod chloride;
+mod cubature;
 mod diffusion;
+mod generated;
 mod lynx_hare;
 mod nist;
 mod reference;
@@ -27,9 +29,10 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+pub use generated::Difficulty;
 pub use reference::{Reference, Verdict};
 
-use crate::{Error, JointPrior, Likelihood, Marginal, Method, Noise, Observations, Update};
+use crate::{Error, JointPrior, Likelihood, LogLikelihood, Marginal, Method, Noise, Observations, Update};
 
 /// A prior, a likelihood whose model counts its own calls, and the true answer.
 pub struct Problem {
@@ -96,6 +99,21 @@ impl Problem {
     /// The problem in one of NIST's nonlinear regression files: Misra1a, Chwirut2 or Eckerle4.
     pub fn nist(file: impl AsRef<Path>) -> Result<Self, Error> {
         nist::problem(file.as_ref())
+    }
+
+    /// A random problem of one to three inputs, with its answer by quadrature, which may take seconds.
+    ///
+    /// [`Difficulty::of_seed`] tells what makes it hard.
+    pub fn generated(seed: u64) -> Result<Self, Error> {
+        generated::problem(seed)
+    }
+
+    /// The same problem for a user who has only its log-likelihood.
+    #[must_use]
+    pub fn without_outputs(self) -> Self {
+        let inner = self.likelihood;
+        let likelihood = Box::new(LogLikelihood::new(move |x: &[f64]| inner.ln_likelihood(x)));
+        Self { likelihood, ..self }
     }
 
     /// An update of this problem, with default settings.

@@ -101,6 +101,11 @@ impl<'a> Evaluator<'a> {
     /// A failed run gives `-inf`. Once the budget is spent or an observer has stopped the update,
     /// the answer covers only the first points, or none: the method then returns its best estimate.
     pub fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        self.evaluate_keeping(points, None)
+    }
+
+    /// Also adds each run's outputs to `kept`. They are empty for a failed run.
+    pub(crate) fn evaluate_keeping(&mut self, points: &[f64], mut kept: Option<&mut Vec<Vec<f64>>>) -> Result<Vec<f64>, Error> {
         let count = points.len() / self.dimension;
         same_length("the list of coordinates", count * self.dimension, points.len())?;
         all_finite("points", points)?;
@@ -117,8 +122,12 @@ impl<'a> Evaluator<'a> {
             let size = self.next_batch_size().min(allowed).min(count - values.len());
             let batch = &points[values.len() * self.dimension..][..size * self.dimension];
             self.batches += 1;
-            for outcome in self.runner.run_batch(batch, &self.failures) {
-                values.push(self.account(outcome)?);
+            for outcome in self.runner.run_batch(batch, &self.failures, kept.is_some()) {
+                let (value, outputs) = self.account(outcome)?;
+                values.push(value);
+                if let Some(kept) = &mut kept {
+                    kept.push(outputs);
+                }
             }
             if self.calls >= MAX_OPENING_FAILURES && self.failures.count == self.calls {
                 return Err(self.nothing_found());
@@ -149,18 +158,18 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn account(&mut self, outcome: Outcome) -> Result<f64, Error> {
+    fn account(&mut self, outcome: Outcome) -> Result<(f64, Vec<f64>), Error> {
         self.calls += usize::from(!matches!(outcome, Outcome::NotRun));
         match outcome {
-            Outcome::Value(value) => {
+            Outcome::Value(value, outputs) => {
                 (self.best, self.worst) = (self.best.max(value), self.worst.min(value));
-                return Ok(value);
+                return Ok((value, outputs));
             }
             Outcome::NotRun => {}
             Outcome::Failed(failure) => self.failures.record(&failure.0, failure.1),
             Outcome::Fatal(error) => return Err(*error),
         }
-        Ok(f64::NEG_INFINITY)
+        Ok((f64::NEG_INFINITY, Vec::new()))
     }
 
     fn notify(&mut self) {
@@ -199,6 +208,10 @@ impl<'a> Evaluator<'a> {
 
     pub(crate) fn prior(&self) -> &'a dyn Prior {
         self.runner.prior
+    }
+
+    pub(crate) fn likelihood(&self) -> &'a dyn Likelihood {
+        self.runner.likelihood
     }
 
     pub(crate) fn batches(&self) -> usize {

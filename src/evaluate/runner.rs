@@ -13,7 +13,8 @@ use crate::prior::{self, Prior};
 const LOWEST_LN_LIKELIHOOD: f64 = -1e100;
 
 pub(super) enum Outcome {
-    Value(f64),
+    /// `ln L`, and the outputs if they were asked for.
+    Value(f64, Vec<f64>),
     /// Known to fail, or behind a run that ends the update.
     NotRun,
     Failed(Box<(Vec<f64>, String)>),
@@ -28,14 +29,14 @@ pub(super) struct Runner<'a> {
 }
 
 impl Runner<'_> {
-    pub(super) fn run_batch(&self, points: &[f64], failures: &Failures) -> Vec<Outcome> {
+    pub(super) fn run_batch(&self, points: &[f64], failures: &Failures, keep_outputs: bool) -> Vec<Outcome> {
         // Only later points are skipped, so the error reported does not depend on timing.
         let first_fatal = AtomicUsize::new(usize::MAX);
         let run = |parameters: &mut Vec<f64>, (index, point)| {
             if index > first_fatal.load(Ordering::Relaxed) {
                 return Outcome::NotRun;
             }
-            let outcome = self.run_one(point, parameters, failures);
+            let outcome = self.run_one(point, parameters, failures, keep_outputs);
             if matches!(outcome, Outcome::Fatal(_)) {
                 first_fatal.fetch_min(index, Ordering::Relaxed);
             }
@@ -48,7 +49,7 @@ impl Runner<'_> {
             .collect()
     }
 
-    fn run_one(&self, point: &[f64], parameters: &mut [f64], failures: &Failures) -> Outcome {
+    fn run_one(&self, point: &[f64], parameters: &mut [f64], failures: &Failures, keep_outputs: bool) -> Outcome {
         self.prior.transform(point, parameters);
         if let Err(error) = prior::check_finite(&self.names, parameters) {
             return Outcome::Fatal(Box::new(error));
@@ -56,10 +57,14 @@ impl Runner<'_> {
         if failures.contains(parameters) {
             return Outcome::NotRun;
         }
-        let (message, fatal) = match self.likelihood.ln_likelihood(parameters) {
-            Ok(value) if value < LOWEST_LN_LIKELIHOOD => return Outcome::Value(f64::NEG_INFINITY),
-            Ok(value) if value.is_finite() => return Outcome::Value(value),
-            Ok(value) => (format!("the log-likelihood is {value}"), false),
+        let result = match self.likelihood.observations().filter(|_| keep_outputs) {
+            Some(observed) => observed.run(parameters).map(|outputs| (observed.score(&outputs, parameters), outputs)),
+            None => self.likelihood.ln_likelihood(parameters).map(|value| (value, Vec::new())),
+        };
+        let (message, fatal) = match result {
+            Ok((value, outputs)) if value < LOWEST_LN_LIKELIHOOD => return Outcome::Value(f64::NEG_INFINITY, outputs),
+            Ok((value, outputs)) if value.is_finite() => return Outcome::Value(value, outputs),
+            Ok((value, _)) => (format!("the log-likelihood is {value}"), false),
             Err(ModelError::Failed(message)) => (message, false),
             Err(ModelError::Fatal(message)) => (message, true),
             Err(ModelError::OutputCount { expected, found }) => {

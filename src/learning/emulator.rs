@@ -37,6 +37,7 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
 
     /// Takes in the runs made since the last call: cheaply if they are few, by a full fit otherwise.
     pub(crate) fn refresh(&mut self) -> Result<(), Error> {
+        self.training.classify();
         let growth = self.training.values.len() as f64 / self.runs_at_fit as f64;
         let few = (1.0..REFIT_GROWTH).contains(&growth);
         if few && self.layers.iter_mut().all(|layer| layer.update(&self.training).is_ok()) {
@@ -104,13 +105,12 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
 
     fn beliefs_of_block(&self, points: &[f64]) -> Result<Vec<Belief>, Error> {
         let sites = self.training.chart.sites_of(points)?;
-        let unknown = |site| Belief {
-            mean: 0.0,
-            sd: f64::INFINITY,
-            void: self.training.void_probability(site),
-        };
-        let mut beliefs: Vec<Belief> =
-            sites.chunks_exact(self.training.chart.dimension()).map(unknown).collect();
+        let mut beliefs: Vec<Belief> = self
+            .training
+            .chances(&sites)
+            .into_iter()
+            .map(|chance| Belief { mean: 0.0, sd: f64::INFINITY, void: chance.failure })
+            .collect();
         for layer in &self.layers {
             for (index, (mean, sd)) in layer.predict(&sites)? {
                 if sd < beliefs[index].sd {
@@ -119,6 +119,10 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
             }
         }
         beliefs.iter_mut().for_each(|belief| belief.sd *= 1.0 + belief.sd / (1.0 + belief.sd));
+        if self.training.failures_are_scattered() {
+            // No run could tell which points fail, so they only thin the likelihood.
+            beliefs.iter_mut().for_each(|belief| belief.mean += (-std::mem::take(&mut belief.void)).ln_1p());
+        }
         Ok(beliefs)
     }
 }

@@ -3,7 +3,7 @@
 
 use super::assessment::Assessment;
 use super::emulator::Emulator;
-use super::space::Space;
+use super::space::{Chart, Space};
 use super::survey::Survey;
 use super::targets::Credible;
 use super::training::TrainingSet;
@@ -87,9 +87,11 @@ impl Frame {
         let initial_runs = self.initial_runs;
         let limit =
             if evaluator.max_calls().is_some() { MAX_RUNS } else { initial_runs + DEFAULT_RUNS };
+        let chart = Chart::new(evaluator.prior(), self.space);
         let training = TrainingSet::from_design(
             evaluator,
-            self.space,
+            chart,
+            false,
             initial_runs,
             limit,
             &mut streams.stream(),

@@ -9,6 +9,7 @@ pub(crate) mod descent;
 mod emulator;
 mod layer;
 pub(crate) mod learner;
+pub(crate) mod outputs;
 pub(crate) mod population;
 pub(crate) mod space;
 mod survey;

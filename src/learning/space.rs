@@ -4,10 +4,14 @@
 
 use crate::error::{Error, all_finite};
 use crate::numerics::normal::ln_density;
-use crate::numerics::points::column;
+use crate::numerics::points::{column, gather};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{equal, mean_and_sd};
 use crate::prior::Prior;
+
+/// The prior draws that show each parameter's scale, and which axes move it.
+const DRAWS: usize = 200;
+const PROBES: usize = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Space {
@@ -18,73 +22,104 @@ pub(crate) enum Space {
 }
 
 pub(crate) struct Chart<'a> {
-    prior: &'a dyn Prior,
-    /// Each parameter's prior mean and sd, if the sites are parameters.
-    scales: Option<Vec<(f64, f64)>>,
+    pub prior: &'a dyn Prior,
+    /// The axes of a point that the sites depend on.
+    pub axes: Vec<usize>,
+    /// The place, prior mean and sd of each parameter in a site, if the sites are parameters.
+    scales: Option<Vec<(usize, f64, f64)>>,
 }
 
 impl<'a> Chart<'a> {
-    pub(super) fn new(prior: &'a dyn Prior, space: Space) -> Self {
-        const DRAWS: usize = 200;
-        let scales = (space == Space::Parameters).then(|| {
-            let count = prior.names().len();
-            let values =
-                parameters(prior, count, &Streams::new(0).normal_points(DRAWS, prior.dimension()));
-            (0..count)
-                .map(|place| mean_and_sd(&column(&values, count, place), &equal(DRAWS)))
-                .collect()
-        });
-        Self { prior, scales }
+    pub(crate) fn new(prior: &'a dyn Prior, space: Space) -> Self {
+        let scales = (space == Space::Parameters).then(|| scales(prior));
+        Self { prior, axes: (0..prior.dimension()).collect(), scales }
+    }
+
+    /// A chart that leaves out the parameters at the places in `ignored`, which the model does not read.
+    pub(crate) fn without(prior: &'a dyn Prior, ignored: &[usize]) -> Self {
+        let whole = Self::new(prior, Space::Standard);
+        if ignored.is_empty() {
+            return whole;
+        }
+        let mut kept = scales(prior);
+        kept.retain(|(place, _, sd)| *sd > 0.0 && !ignored.contains(place));
+        let (dimension, count) = (prior.dimension(), prior.names().len());
+        let points = Streams::new(0).normal_points(PROBES, dimension);
+        let values = parameters(prior, count, &points);
+        let matters = |&axis: &usize| {
+            let mut moved = points.clone();
+            moved.iter_mut().skip(axis).step_by(dimension).for_each(|z| *z += 1.0);
+            let moved = parameters(prior, count, &moved);
+            kept.iter().any(|&(place, ..)| column(&moved, count, place) != column(&values, count, place))
+        };
+        let axes: Vec<usize> = (0..dimension).filter(matters).collect();
+        if axes.is_empty() {
+            return whole;
+        }
+        // In a hierarchy the noise's axis also moves other parameters, whose values are then the fewer inputs.
+        Self { prior, scales: (kept.len() < axes.len()).then_some(kept), axes }
     }
 
     /// The number of coordinates of a site.
-    pub(super) fn dimension(&self) -> usize {
-        self.scales.as_ref().map_or(self.prior.dimension(), Vec::len)
+    pub(crate) fn dimension(&self) -> usize {
+        self.scales.as_ref().map_or(self.axes.len(), Vec::len)
     }
 
     pub(crate) fn sites_of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        let sites = match &self.scales {
-            Some(scales) => {
-                let standardise = |(value, &(mean, sd)): (f64, &(f64, f64))| {
-                    if sd > 0.0 { (value - mean) / sd } else { 0.0 }
-                };
-                parameters(self.prior, scales.len(), points)
-                    .into_iter()
-                    .zip(scales.iter().cycle())
-                    .map(standardise)
-                    .collect()
+        let dimension = self.prior.dimension();
+        let mut sites = Vec::with_capacity(points.len() / dimension * self.dimension());
+        let mut scratch = vec![0.0; if self.scales.is_some() { self.prior.names().len() } else { dimension }];
+        for point in points.chunks_exact(dimension) {
+            match &self.scales {
+                Some(scales) => {
+                    self.prior.transform(point, &mut scratch);
+                    sites.extend(scales.iter().map(|&(place, mean, sd)| if sd > 0.0 { (scratch[place] - mean) / sd } else { 0.0 }));
+                }
+                None => {
+                    scratch.copy_from_slice(point);
+                    self.prior.to_surrogate_space(&mut scratch);
+                    sites.extend(self.axes.iter().map(|&axis| scratch[axis]));
+                }
             }
-            None => {
-                let mut sites = points.to_vec();
-                sites
-                    .chunks_exact_mut(self.dimension())
-                    .for_each(|point| self.prior.to_surrogate_space(point));
-                sites
-            }
-        };
+        }
         all_finite("the prior's surrogate coordinates", &sites)?;
         Ok(sites)
+    }
+
+    /// A point's coordinates on the axes that matter.
+    pub(super) fn project(&self, point: &[f64]) -> Vec<f64> {
+        gather(point, 1, &self.axes)
     }
 
     /// The prior's log density over sites, at points with these `sites`. Each axis is taken to be
     /// stretched by itself.
     pub(super) fn ln_densities(&self, points: &[f64], sites: &[f64]) -> Result<Vec<f64>, Error> {
         const STEP: f64 = 1e-3;
-        let dimension = self.prior.dimension();
+        let projected: Vec<f64> = points.chunks_exact(self.prior.dimension()).flat_map(|point| self.project(point)).collect();
         if self.scales.is_some() {
-            return Ok(points.chunks_exact(dimension).map(ln_density).collect());
+            return Ok(projected.chunks_exact(self.axes.len()).map(ln_density).collect());
         }
         let moved = self.sites_of(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?;
         // At a bound the stretch rounds to zero, where the density is in truth finite.
         let on_axis = |((&z, site), moved): ((&f64, &f64), &f64)| {
             (ln_density(&[z]) - ((moved - site).abs() / STEP).ln()).min(0.0)
         };
-        let terms: Vec<f64> = points.iter().zip(sites).zip(&moved).map(on_axis).collect();
-        Ok(terms.chunks_exact(dimension).map(|axes| axes.iter().sum()).collect())
+        let terms: Vec<f64> = projected.iter().zip(sites).zip(&moved).map(on_axis).collect();
+        Ok(terms.chunks_exact(self.axes.len()).map(|axes| axes.iter().sum()).collect())
     }
 }
 
-fn parameters(prior: &dyn Prior, count: usize, points: &[f64]) -> Vec<f64> {
+fn scales(prior: &dyn Prior) -> Vec<(usize, f64, f64)> {
+    let count = prior.names().len();
+    let values = parameters(prior, count, &Streams::new(0).normal_points(DRAWS, prior.dimension()));
+    let scale = |place| {
+        let (mean, sd) = mean_and_sd(&column(&values, count, place), &equal(DRAWS));
+        (place, mean, sd)
+    };
+    (0..count).map(scale).collect()
+}
+
+pub(super) fn parameters(prior: &dyn Prior, count: usize, points: &[f64]) -> Vec<f64> {
     let mut values = vec![0.0; points.len() / prior.dimension() * count];
     for (point, values) in
         points.chunks_exact(prior.dimension()).zip(values.chunks_exact_mut(count))

@@ -8,7 +8,7 @@ use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::points::{descending, row, squared_distance};
 use crate::numerics::random::Streams;
-use crate::sampler::Sample;
+use crate::sampler::{Sample, Target};
 use crate::sampler::cross_entropy::{CrossEntropy, Plan};
 use crate::sampler::mixture::{Component, Mixture};
 use crate::sampler::passes::Passes;
@@ -79,22 +79,39 @@ impl Survey {
             };
             return assess(passes.run(&mut target, streams)?.0);
         }
-        let mut components = anchors(&emulator.training);
+        let anchors = anchors(&emulator.training, &emulator.training.values);
+        assess(self.sample(&mut target, anchors, search_afresh, effort, streams)?)
+    }
+
+    pub(super) fn proposal(&self) -> Option<&Mixture> {
+        self.proposal.as_ref()
+    }
+
+    /// Samples the target, starting from the `components` and the last mixture.
+    pub(super) fn sample(
+        &mut self,
+        target: &mut impl Target,
+        mut components: Vec<Component>,
+        search_afresh: bool,
+        effort: Plan,
+        streams: &mut Streams,
+    ) -> Result<Sample, Error> {
+        let dimension = target.dimension();
         components
             .extend(self.proposal.iter().flat_map(|proposal| proposal.components(LEARNED_SHARE)));
         if search_afresh {
             let mut search = CrossEntropy::from_prior(dimension);
-            search.run(&mut target, plan(dimension, QUICK_SIZE, MAX_ROUNDS), streams)?;
+            search.run(target, plan(dimension, QUICK_SIZE, MAX_ROUNDS), streams)?;
             components.extend(search.proposal().components(LEARNED_SHARE));
         }
         let mut sampler = CrossEntropy::from_mixture(Mixture::new(dimension, components));
-        sampler.run(&mut target, effort, streams)?;
+        sampler.run(target, effort, streams)?;
         self.proposal = Some(sampler.proposal().clone());
-        assess(sampler.sample().clone())
+        Ok(sampler.sample().clone())
     }
 }
 
-fn plan(dimension: usize, effective_size: f64, max_rounds: usize) -> Plan {
+pub(super) fn plan(dimension: usize, effective_size: f64, max_rounds: usize) -> Plan {
     Plan {
         samples_per_round: Plan::default_samples(dimension),
         max_components: MAX_COMPONENTS,
@@ -105,8 +122,8 @@ fn plan(dimension: usize, effective_size: f64, max_rounds: usize) -> Plan {
 
 /// A component a little wider than the prior, and one at each of the best runs that reaches its
 /// neighbour. Runs that top their neighbours come first, so that each known mode has one.
-fn anchors(training: &TrainingSet<'_>) -> Vec<Component> {
-    let TrainingSet { dimension, points, values, .. } = training;
+pub(super) fn anchors(training: &TrainingSet<'_>, values: &[f64]) -> Vec<Component> {
+    let TrainingSet { dimension, points, .. } = training;
     let anchor = |run: usize| {
         let centre = row(points, *dimension, run);
         let closeness: Vec<f64> =

@@ -1,13 +1,14 @@
 //! The runs of the true model.
 
-use super::space::{Chart, Space};
+use super::space::Chart;
 use crate::error::Error;
 use crate::evaluate::Evaluator;
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
-use crate::numerics::points::{gather, max, nearest, range};
+use crate::numerics::points::{gather, max, range};
 use crate::numerics::random::Stream;
 use crate::sampler::Sample;
+use crate::surrogate::{Chance, Classifier};
 
 /// Equal values may only have missed the feature, so this many more runs look for one. They find a
 /// region that holds 5% of the prior at least 96 times in 100.
@@ -15,8 +16,6 @@ const RUNS_TO_BELIEVE_FLAT: usize = 64;
 /// No prior mass could make up for a likelihood this far below the best.
 const PENALTY_DEPTH: f64 = 200.0;
 const FEWEST_TO_FIT: usize = 2;
-/// How sharply the doubt about a zero-likelihood region follows the ratio of squared distances.
-const BOUNDARY_SHARPNESS: i32 = 3;
 
 /// The runs with a finite `ln L`, and apart from them those that failed or had zero likelihood.
 pub(crate) struct TrainingSet<'a> {
@@ -25,7 +24,10 @@ pub(crate) struct TrainingSet<'a> {
     pub points: Vec<f64>,
     pub sites: Vec<f64>,
     pub values: Vec<f64>,
+    /// The model's outputs in each of those runs, if they are kept.
+    pub outputs: Option<Vec<Vec<f64>>>,
     void_sites: Vec<f64>,
+    classifier: Option<Classifier>,
     penalties: Vec<f64>,
     design: Sobol,
     given_bound: Option<f64>,
@@ -35,12 +37,13 @@ impl<'a> TrainingSet<'a> {
     /// Runs a Sobol design of `size` points, and goes on, up to `limit`, while there is nothing to fit.
     pub(crate) fn from_design(
         evaluator: &mut Evaluator<'a>,
-        space: Space,
+        chart: Chart<'a>,
+        keep_outputs: bool,
         size: usize,
         limit: usize,
         stream: &mut Stream,
     ) -> Result<Self, Error> {
-        let (chart, dimension) = (Chart::new(evaluator.prior(), space), evaluator.dimension());
+        let dimension = evaluator.dimension();
         let mut design = Sobol::new(dimension, stream);
         let first = design.take(size, design_spread(dimension));
         let mut set = Self {
@@ -49,7 +52,9 @@ impl<'a> TrainingSet<'a> {
             points: Vec::new(),
             sites: Vec::new(),
             values: Vec::new(),
+            outputs: keep_outputs.then(Vec::new),
             void_sites: Vec::new(),
+            classifier: None,
             penalties: Vec::new(),
             design,
             given_bound: evaluator.given_bound(),
@@ -84,7 +89,8 @@ impl<'a> TrainingSet<'a> {
         points: &[f64],
     ) -> Result<Vec<f64>, Error> {
         let sites = self.chart.sites_of(points)?;
-        let values = evaluator.evaluate(points)?;
+        let mut outputs = Vec::new();
+        let values = evaluator.evaluate_keeping(points, self.outputs.is_some().then_some(&mut outputs))?;
         for ((point, site), &value) in points
             .chunks_exact(self.dimension)
             .zip(sites.chunks_exact(self.chart.dimension()))
@@ -98,7 +104,10 @@ impl<'a> TrainingSet<'a> {
                 self.void_sites.extend_from_slice(site);
             }
         }
-        self.set_penalties_aside();
+        match &mut self.outputs {
+            Some(kept) => kept.extend(outputs.into_iter().zip(&values).filter(|run| run.1.is_finite()).map(|run| run.0)),
+            None => self.set_penalties_aside(),
+        }
         Ok(values)
     }
 
@@ -143,16 +152,23 @@ impl<'a> TrainingSet<'a> {
         self.given_bound.map_or(self.best(), |given| given.max(self.best()))
     }
 
-    /// The chance of zero likelihood at a site: one half midway between a run of each kind.
+    /// Learns from the runs so far where the likelihood is zero.
     ///
     /// A jump to `-inf` would ruin a smooth surrogate, so such runs are classified instead of fitted.
-    pub(crate) fn void_probability(&self, site: &[f64]) -> f64 {
-        if self.void_sites.is_empty() {
-            return 0.0;
+    pub(crate) fn classify(&mut self) {
+        self.classifier = Classifier::new(&self.sites, &self.void_sites, self.chart.dimension());
+    }
+
+    /// The chance of zero likelihood at each site.
+    pub(crate) fn chances(&self, sites: &[f64]) -> Vec<Chance> {
+        match &self.classifier {
+            Some(classifier) => classifier.predict(sites),
+            None => vec![Chance::default(); sites.len() / self.chart.dimension()],
         }
-        let ratio =
-            nearest(site, &self.void_sites).1 / nearest(site, &self.sites).1.max(f64::MIN_POSITIVE);
-        1.0 / (1.0 + ratio.powi(BOUNDARY_SHARPNESS))
+    }
+
+    pub(crate) fn failures_are_scattered(&self) -> bool {
+        self.classifier.as_ref().is_some_and(Classifier::is_scattered)
     }
 
     /// The runs as if drawn like the first design: the last resort when no surrogate can be used.

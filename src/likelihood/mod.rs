@@ -3,6 +3,7 @@
 mod model;
 mod noise;
 mod observations;
+pub(crate) mod residuals;
 
 pub use model::{Model, ModelError, ModelOutput, ScalarOutput};
 pub use noise::{Noise, NoiseLevel};
@@ -23,6 +24,14 @@ pub trait Likelihood: Sync {
     /// Checks, before the first run, that this likelihood suits a prior with these names.
     fn validate(&self, _names: &[String]) -> Result<(), Error> {
         Ok(())
+    }
+
+    /// The model and measurements behind this likelihood, if it has them.
+    ///
+    /// The update then runs that model itself, so that it can learn from the outputs and store them.
+    /// A wrapper may forward this only if it leaves `ln L` as it is.
+    fn observations(&self) -> Option<&Observations<dyn Model + '_>> {
+        None
     }
 }
 

@@ -29,7 +29,31 @@ pub struct NoiseLevel(Level);
 enum Level {
     Shared(f64),
     PerOutput(Vec<f64>),
-    Unknown { name: String, place: usize, is_variance: bool },
+    Unknown { name: String, level: UnknownLevel },
+}
+
+/// A parameter that is the noise's sd or variance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct UnknownLevel {
+    pub place: usize,
+    is_variance: bool,
+}
+
+impl UnknownLevel {
+    pub(super) fn sd(self, parameters: &[f64]) -> f64 {
+        let level = parameters.get(self.place).copied().unwrap_or(f64::NAN);
+        if self.is_variance { level.sqrt() } else { level }
+    }
+}
+
+impl Level {
+    fn sd(&self, output: usize, parameters: &[f64]) -> f64 {
+        match self {
+            Self::Shared(sd) => *sd,
+            Self::PerOutput(sds) => sds[output],
+            Self::Unknown { level, .. } => level.sd(parameters),
+        }
+    }
 }
 
 impl NoiseLevel {
@@ -56,7 +80,7 @@ impl NoiseLevel {
                 "is a noise level, but its prior allows negative values: truncate it at 0",
             ))
         })?;
-        Ok(Self(Level::Unknown { name: name.to_owned(), place, is_variance }))
+        Ok(Self(Level::Unknown { name: name.to_owned(), level: UnknownLevel { place, is_variance } }))
     }
 
     fn checked(self) -> Result<Level, Error> {
@@ -169,8 +193,8 @@ impl Noise {
 
     pub(super) fn check_prior(&self, names: &[String]) -> Result<(), Error> {
         match &self.0 {
-            Structure::Independent(_, Level::Unknown { name, place, .. })
-                if prior::position(names, name)? != *place =>
+            Structure::Independent(_, Level::Unknown { name, level })
+                if prior::position(names, name)? != level.place =>
             {
                 Err(Error::parameter(
                     name,
@@ -178,6 +202,36 @@ impl Noise {
                 ))
             }
             _ => Ok(()),
+        }
+    }
+
+    /// The parameter that sets the level, if one does.
+    pub(super) fn unknown_level(&self) -> Option<UnknownLevel> {
+        match self.0 {
+            Structure::Independent(_, Level::Unknown { level, .. }) => Some(level),
+            _ => None,
+        }
+    }
+
+    /// The degrees of freedom, if the noise is Student's.
+    pub(super) fn degrees_of_freedom(&self) -> Option<f64> {
+        match self.0 {
+            Structure::Independent(Shape::StudentT { degrees_of_freedom, .. }, _) => {
+                Some(degrees_of_freedom)
+            }
+            _ => None,
+        }
+    }
+
+    /// Outputs or measurements on the scale where the noise is additive, independent and of size one.
+    pub(super) fn standardise(&self, values: &[f64], parameters: &[f64]) -> Vec<f64> {
+        match &self.0 {
+            Structure::Correlated(shape) => shape.whiten_all(values),
+            Structure::Independent(shape, level) => {
+                let additive = |value: f64| if *shape == Shape::Lognormal { value.ln() } else { value };
+                let scaled = |(output, &value)| additive(value) / level.sd(output, parameters);
+                values.iter().enumerate().map(scaled).collect()
+            }
         }
     }
 
@@ -193,14 +247,10 @@ impl Noise {
             }
         };
         match &self.0 {
-            Structure::Independent(shape, Level::Shared(sd)) => shared(*shape, *sd),
-            Structure::Independent(shape, Level::Unknown { place, is_variance, .. }) => {
-                let level = parameters.get(*place).copied().unwrap_or(f64::NAN);
-                shared(*shape, if *is_variance { level.sqrt() } else { level })
-            }
             Structure::Independent(shape, Level::PerOutput(sds)) => {
                 pairs.zip(sds).map(|((&y, &m), &sd)| shape.ln_kernel(y, m, sd) - sd.ln()).sum()
             }
+            Structure::Independent(shape, level) => shared(*shape, level.sd(0, parameters)),
             Structure::Correlated(shape) => {
                 let residuals: Vec<f64> = pairs.map(|(y, m)| y - m).collect();
                 // Overflow can make this NaN, which `min` turns into the infinity that it stands for.

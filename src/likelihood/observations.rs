@@ -6,10 +6,10 @@ use crate::error::{Error, count_within, same_length};
 /// Measurements of consecutive model outputs that share one [`Noise`].
 #[derive(Debug, Clone, PartialEq)]
 pub struct DataGroup {
-    outputs: usize,
+    pub(super) outputs: usize,
     /// One set of measurements after another.
-    measured: Vec<f64>,
-    noise: Noise,
+    pub(super) measured: Vec<f64>,
+    pub(super) noise: Noise,
 }
 
 impl DataGroup {
@@ -32,7 +32,7 @@ impl DataGroup {
         Ok(Self { outputs, measured: repetitions.concat(), noise })
     }
 
-    fn ln_likelihood(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
+    pub(super) fn ln_likelihood(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
         self.measured
             .chunks_exact(self.outputs)
             .map(|set| self.noise.ln_density(set, outputs, parameters))
@@ -54,9 +54,9 @@ impl DataGroup {
 /// # Ok::<(), bayesbus::Error>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Observations<M> {
+pub struct Observations<M: ?Sized> {
+    pub(super) groups: Vec<DataGroup>,
     model: M,
-    groups: Vec<DataGroup>,
 }
 
 impl<M: Model> Observations<M> {
@@ -77,27 +77,47 @@ impl<M: Model> Observations<M> {
     }
 }
 
-impl<M: Model> Likelihood for Observations<M> {
-    fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
+impl<M: Model + ?Sized> Observations<M> {
+    /// Runs the model, and checks its outputs.
+    pub(crate) fn run(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
         let outputs = self.model.evaluate(parameters)?;
-        let expected = self.groups.iter().map(|group| group.outputs).sum();
+        let expected = self.output_count();
         if outputs.len() != expected {
             return Err(ModelError::OutputCount { expected, found: outputs.len() });
         }
-        if let Some(index) = outputs.iter().position(|output| !output.is_finite()) {
-            return Err(ModelError::Failed(format!("output {index} is {}", outputs[index])));
+        match outputs.iter().position(|output| !output.is_finite()) {
+            Some(index) => Err(ModelError::Failed(format!("output {index} is {}", outputs[index]))),
+            None => Ok(outputs),
         }
-        let mut remaining = outputs.as_slice();
+    }
+
+    pub(crate) fn output_count(&self) -> usize {
+        self.groups.iter().map(|group| group.outputs).sum()
+    }
+
+    /// `ln L` of a run that gave these `outputs`.
+    pub(crate) fn score(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
+        let mut remaining = outputs;
         let mut total = 0.0;
         for group in &self.groups {
             let (own, later) = remaining.split_at(group.outputs);
             total += group.ln_likelihood(own, parameters);
             remaining = later;
         }
-        Ok(total)
+        total
+    }
+}
+
+impl<M: Model> Likelihood for Observations<M> {
+    fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
+        Ok(self.score(&self.run(parameters)?, parameters))
     }
 
     fn validate(&self, names: &[String]) -> Result<(), Error> {
         self.groups.iter().try_for_each(|group| group.noise.check_prior(names))
+    }
+
+    fn observations(&self) -> Option<&Observations<dyn Model + '_>> {
+        Some(self)
     }
 }

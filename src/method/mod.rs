@@ -1,5 +1,6 @@
 //! The updating methods. Each is a type that holds its settings.
 
+mod auto;
 mod buak;
 mod buak_ais;
 mod bus_pck;
@@ -11,6 +12,7 @@ mod qak;
 mod shared;
 mod subset_simulation;
 
+pub use auto::Auto;
 pub use buak::{BuakMcs, BuakSus};
 pub use buak_ais::BuakAis;
 pub use bus_pck::BusPck;

@@ -22,7 +22,7 @@ impl Posterior {
         prior: &dyn Prior,
         evaluator: Evaluator<'_>,
     ) -> Result<Self, Error> {
-        let Estimate { sample, ln_evidence, ln_evidence_error, evidence_bound, status } = estimate;
+        let Estimate { sample, ln_evidence, ln_evidence_error, evidence_bound, status, mut warnings } = estimate;
         let dimension = evaluator.dimension();
         same_length(
             "the estimate's list of coordinates",
@@ -62,6 +62,8 @@ impl Posterior {
         let families: Vec<usize> = kept.iter().map(|&index| sample.families[index]).collect();
         let effective_sample_size = correlated_effective_size(&samples, &weights, &families);
 
+        warnings.extend(general_warnings(&evaluator, effective_sample_size));
+
         Ok(Self {
             names,
             samples,
@@ -78,7 +80,7 @@ impl Posterior {
                 (_, Some(Halt::Budget)) => Status::BudgetSpent,
                 (_, Some(Halt::Observer)) => Status::Stopped,
             },
-            warnings: warnings(&evaluator, effective_sample_size),
+            warnings,
             levels: evaluator.into_levels(),
         })
     }
@@ -94,7 +96,7 @@ fn storable(weights: &[f64], limit: usize) -> (Vec<usize>, Vec<f64>) {
     }
 }
 
-fn warnings(evaluator: &Evaluator<'_>, size: f64) -> Vec<Warning> {
+fn general_warnings(evaluator: &Evaluator<'_>, size: f64) -> Vec<Warning> {
     let (failures, found) = (evaluator.failures(), evaluator.best());
     let exceeded = evaluator.given_bound().filter(|given| found > given + BOUND_TOLERANCE);
     let candidates = [

@@ -1,6 +1,6 @@
 //! What a method hands back.
 
-use super::Status;
+use super::{Status, Warning};
 use crate::sampler::Sample;
 use crate::sampler::rejection::Rejection;
 
@@ -12,6 +12,7 @@ pub struct Estimate {
     pub(crate) ln_evidence_error: f64,
     pub(crate) evidence_bound: Option<f64>,
     pub(crate) status: Status,
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Estimate {
@@ -49,6 +50,7 @@ impl Estimate {
             evidence_bound: None,
             sample,
             status,
+            warnings: Vec::new(),
         }
     }
 }

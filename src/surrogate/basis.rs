@@ -19,7 +19,7 @@ pub enum Trend {
 impl Trend {
     pub(super) const ALL: [Self; 3] = [Self::Constant, Self::Linear, Self::Quadratic];
 
-    pub(super) fn terms(self, dimension: usize) -> usize {
+    pub(crate) fn terms(self, dimension: usize) -> usize {
         match self {
             Self::Constant => 1,
             Self::Linear => dimension + 1,

@@ -10,6 +10,8 @@ mod pc_kriging;
 pub use autoencoder::Autoencoder;
 pub use basis::Trend;
 pub use chaos::{PolynomialChaos, Polynomials};
+pub(crate) use kriging::classifier::{Chance, Classifier};
+pub(crate) use kriging::vector::{Form, VectorKriging};
 pub use kriging::{Kernel, Kriging};
 pub use pc_kriging::{Construction, PcKriging};
 

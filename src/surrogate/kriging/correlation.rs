@@ -1,10 +1,11 @@
 //! The Cholesky factor of the training points' correlation matrix.
 
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Mat, MatMut, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::kernel::{Block, Kernel, LANES};
 use crate::numerics::matrix::factor_in_place;
@@ -90,6 +91,15 @@ impl Correlation {
         solve_upper_triangular_in_place(self.factor.transpose(), columns, Par::Seq);
     }
 
+    /// Multiplies by `Lᵀ`.
+    pub(super) fn colour_transposed(&self, columns: MatRef<'_, f64>) -> Mat<f64> {
+        let mut result = Mat::zeros(columns.nrows(), columns.ncols());
+        let (upper, full) = (BlockStructure::TriangularUpper, BlockStructure::Rectangular);
+        let factor = self.factor.transpose();
+        matmul(&mut result, full, Accum::Replace, factor, upper, columns, full, 1.0, Par::Seq);
+        result
+    }
+
     pub(super) fn inverse_factor(&self) -> Mat<f64> {
         let mut inverse = Mat::zeros(self.size(), self.size());
         invert_lower_triangular(inverse.as_mut(), self.factor.as_ref(), Par::Seq);
@@ -106,6 +116,19 @@ fn is_sound(pivot: f64, nugget: f64) -> bool {
     pivot > 0.5 * nugget
 }
 
-fn scale(points: &[f64], inverse_lengths: &[f64]) -> Vec<f64> {
+/// A row for each point, of its correlations with the `centres`, which are in units of the length scales.
+pub(super) fn correlations(kernel: Kernel, points: &[f64], inverse_lengths: &[f64], centres: &[f64]) -> Mat<f64> {
+    let dimension = inverse_lengths.len();
+    let mut matrix = Mat::zeros(points.len() / dimension, centres.len() / dimension);
+    for (block, points) in points.chunks(LANES * dimension).enumerate() {
+        let (first, count) = (block * LANES, points.len() / dimension);
+        Block::new(points, inverse_lengths).correlations(kernel, centres, |column, lanes| {
+            matrix.col_as_slice_mut(column)[first..first + count].copy_from_slice(&lanes[..count]);
+        });
+    }
+    matrix
+}
+
+pub(super) fn scale(points: &[f64], inverse_lengths: &[f64]) -> Vec<f64> {
     points.iter().zip(inverse_lengths.iter().cycle()).map(|(x, inverse)| x * inverse).collect()
 }

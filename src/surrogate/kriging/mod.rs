@@ -1,5 +1,6 @@
 //! Universal Kriging.
 
+pub(super) mod classifier;
 mod conditioned;
 mod correlation;
 mod kernel;
@@ -7,6 +8,7 @@ mod process;
 pub(super) mod search;
 #[cfg(test)]
 mod tests;
+pub(super) mod vector;
 
 use rayon::prelude::*;
 

@@ -26,15 +26,17 @@ pub(in crate::surrogate) struct Process {
     pub basis: Basis,
     orthonormal: Mat<f64>,
     triangle: Mat<f64>,
-    coefficients: Mat<f64>,
+    /// The trend's coefficients, with a column for each output.
+    pub(super) coefficients: Mat<f64>,
     /// `R⁻¹` times the trend's residuals.
-    weights: Mat<f64>,
+    pub(super) weights: Mat<f64>,
+    /// The sum of the outputs' process variances.
     pub variance: f64,
 }
 
 impl Process {
     /// Generalised least squares (Song et al., 2022, Eq. 15 and 16). `None` if the points do not
-    /// determine the trend.
+    /// determine the trend. Several `outputs` come one after another, each with a value per point.
     pub(super) fn new(
         correlation: Correlation,
         basis: &Basis,
@@ -52,7 +54,7 @@ impl Process {
         {
             return None;
         }
-        let mut weights = Mat::from_fn(size, 1, |i, _| outputs[i]);
+        let mut weights = Mat::from_fn(size, outputs.len() / size, |i, j| outputs[j * size + i]);
         correlation.whiten(weights.as_mut());
         let mut coefficients = project_out(&orthonormal, weights.as_mut());
         solve_upper_triangular_in_place(triangle.as_ref(), coefficients.as_mut(), Par::Seq);
@@ -69,7 +71,7 @@ impl Process {
         })
     }
 
-    fn freedom(&self) -> f64 {
+    pub(super) fn freedom(&self) -> f64 {
         (self.orthonormal.nrows() - self.orthonormal.ncols()) as f64
     }
 
@@ -143,10 +145,15 @@ impl Process {
         gradient
     }
 
+    /// For each point, the process variance over the variance of its prediction from all the others.
+    pub(super) fn precisions(&self) -> Vec<f64> {
+        let root = self.precision_root();
+        root.col_iter().map(|column| column.squared_norm_l2().max(1e-100)).collect()
+    }
+
     /// Each output minus its prediction from all the others, and the variance of that (Dubrule, 1983).
     pub(super) fn leave_one_out(&self) -> Vec<(f64, f64)> {
-        let root = self.precision_root();
-        let precisions = root.col_iter().map(|column| column.squared_norm_l2().max(1e-100));
+        let precisions = self.precisions();
         let held_out =
             |(weight, precision): (&f64, f64)| (weight / precision, self.variance / precision);
         self.weights.col_as_slice(0).iter().zip(precisions).map(held_out).collect()
@@ -222,25 +229,44 @@ impl Process {
         self.means(points, means, |first, centre, values| {
             explained.col_as_slice_mut(centre)[first..first + values.len()].copy_from_slice(values);
         });
+        let trend = self.basis.matrix(points, self.correlation.inverse_lengths.len());
+        self.doubt(explained, trend).write_shares(variances);
+        variances.iter_mut().for_each(|share| *share *= self.variance);
+    }
+
+    /// From a row per point of its correlations with the training points, and of the trend's terms.
+    pub(super) fn doubt(&self, mut explained: Mat<f64>, mut trend: Mat<f64>) -> Doubt {
         self.correlation.whiten(explained.as_mut().transpose_mut());
-        let mut trend_doubt = self.basis.matrix(points, self.correlation.inverse_lengths.len());
         solve_lower_triangular_in_place(
             self.triangle.transpose(),
-            trend_doubt.as_mut().transpose_mut(),
+            trend.as_mut().transpose_mut(),
             Par::Seq,
         );
-        matmul(&mut trend_doubt, Accum::Add, &explained, &self.orthonormal, -1.0, Par::Seq);
+        matmul(&mut trend, Accum::Add, &explained, &self.orthonormal, -1.0, Par::Seq);
+        Doubt { explained, trend }
+    }
+}
 
-        variances.fill(1.0);
-        for (matrix, sign) in [(&explained, -1.0), (&trend_doubt, 1.0)] {
+/// The errors at some points have the covariance `K - explained explainedᵀ + trend trendᵀ`, in units
+/// of the process variance, where `K` holds the points' correlations.
+pub(super) struct Doubt {
+    pub explained: Mat<f64>,
+    pub trend: Mat<f64>,
+}
+
+impl Doubt {
+    /// The diagonal of that covariance.
+    pub(super) fn write_shares(&self, shares: &mut [f64]) {
+        shares.fill(1.0);
+        for (matrix, sign) in [(&self.explained, -1.0), (&self.trend, 1.0)] {
             for column in 0..matrix.ncols() {
-                variances
+                shares
                     .iter_mut()
                     .zip(matrix.col_as_slice(column))
                     .for_each(|(sum, x)| *sum += sign * x * x);
             }
         }
-        variances.iter_mut().for_each(|share| *share = self.variance * share.max(0.0));
+        shares.iter_mut().for_each(|share| *share = share.max(0.0));
     }
 }
 

@@ -1,0 +1,13 @@
+//! Active learning of the model's outputs, which are smoother than `ln L` and say far more.
+
+mod ascent;
+mod choice;
+mod climb;
+mod emulator;
+mod frame;
+pub(crate) mod learner;
+mod patch;
+mod review;
+mod ridge;
+mod runs;
+mod search;

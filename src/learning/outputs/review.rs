@@ -1,0 +1,248 @@
+//! The posterior that the emulator implies, and how far the emulator's errors could move it.
+
+use faer::Mat;
+
+use super::ascent::{Levels, Slope};
+use super::emulator::{Emulator, Forecast};
+use super::ridge::Ridge;
+use crate::error::Error;
+use crate::learning::survey::{Survey, anchors, plan};
+use crate::numerics::ellipsoid::Ellipsoid;
+use crate::numerics::matrix::product;
+use crate::numerics::points::{column, descending, dot, gather, max, row};
+use crate::numerics::random::{Stream, Streams};
+use crate::numerics::tune;
+use crate::numerics::weights::{ln_sum_exp, mean_and_sd, thinned};
+use crate::sampler::cross_entropy::Plan;
+use crate::sampler::mixture::Component;
+use crate::sampler::{Sample, Target};
+
+/// The candidates among which the errors' correlations are worked out.
+const SHORTLIST: usize = 300;
+/// Mass further out than this many sds counts as if it lay here. It would wreck the moments either
+/// way, and its expected size then mostly reflects the chance that it exists.
+const FARTHEST: f64 = 25.0;
+/// An error of `ln Z` matters half as much as one of a mean in sds.
+const EVIDENCE_WEIGHT: f64 = 0.5;
+const MAX_SUMMITS: usize = 6;
+const SUMMIT_STARTS: usize = 24;
+const SUMMIT_SHARE: f64 = 0.4;
+
+/// The posterior's mean and sd on each axis.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Moments(Vec<(f64, f64)>);
+
+impl Moments {
+    fn of(sample: &Sample, dimension: usize) -> Self {
+        let weights = sample.weights();
+        Self((0..dimension).map(|axis| mean_and_sd(&column(&sample.points, dimension, axis), &weights)).collect())
+    }
+
+    /// How a unit of mass at a point moves `ln Z`, each mean in sds, and each sd as a share.
+    fn influences<'m>(&'m self, point: &'m [f64]) -> impl Iterator<Item = f64> + 'm {
+        let on_axis = |(x, (mean, sd)): (&f64, &(f64, f64))| {
+            let z = ((x - mean) / sd.max(1e-12)).clamp(-FARTHEST, FARTHEST);
+            [z, 0.5 * (z * z - 1.0)]
+        };
+        std::iter::once(1.0).chain(point.iter().zip(&self.0).flat_map(on_axis))
+    }
+
+    pub(super) fn leverage(&self, point: &[f64]) -> f64 {
+        self.influences(point).fold(1.0, |largest, influence| influence.abs().max(largest))
+    }
+}
+
+/// The likelihood plus its doubt, so that the samples fall wherever either matters.
+struct Interest<'e, 'a>(&'e Emulator<'a>, &'e Moments);
+
+impl Interest<'_, '_> {
+    fn at(&self, point: &[f64], forecast: Forecast) -> f64 {
+        let leverage = self.1.leverage(point).ln();
+        ln_sum_exp(&[forecast.ln_likelihood(), forecast.ln_output_doubt() + leverage, forecast.ln_failure_doubt() + leverage])
+    }
+}
+
+impl Target for Interest<'_, '_> {
+    fn dimension(&self) -> usize {
+        self.0.runs.training.dimension
+    }
+
+    fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        let pairs = points.chunks_exact(self.dimension()).zip(self.0.forecasts(points)?);
+        Ok(pairs.map(|(point, forecast)| self.at(point, forecast)).collect())
+    }
+}
+
+/// Candidates drawn by their share of the outputs' doubt.
+#[derive(Debug, Clone)]
+pub(super) struct Shortlist {
+    pub points: Vec<f64>,
+    pub shares: Vec<f64>,
+    /// Of the outputs' errors. Different patches err independently.
+    pub correlations: Mat<f64>,
+}
+
+pub(super) struct Review {
+    /// Weighted as the posterior of the predicted outputs.
+    pub posterior: Sample,
+    pub moments: Moments,
+    pub shortlist: Shortlist,
+    /// The samples' shares of the doubt about failures.
+    pub failure_doubt: Vec<f64>,
+    /// The likely error that the outputs cause: in a mean, in sds; in an sd, as a share; or in `ln Z`, halved.
+    pub output_error: f64,
+    /// The same, for the doubt about failures.
+    pub failure_error: f64,
+    pub ln_evidence_error: f64,
+    /// The share of the evidence that is in doubt, point by point.
+    pub doubt: f64,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Reviewer {
+    survey: Survey,
+    ridge: Option<Ridge>,
+    moments: Moments,
+}
+
+impl Reviewer {
+    /// A rough look, or with an `effective_size` a thorough one that also searches from the prior.
+    pub(super) fn review(&mut self, emulator: &Emulator<'_>, effective_size: Option<f64>, streams: &mut Streams) -> Result<Review, Error> {
+        let (runs, dimension) = (&emulator.runs, emulator.runs.training.dimension);
+        let effort = match effective_size {
+            Some(size) => Plan { samples_per_round: Plan::default_samples(dimension).max(size as usize), ..plan(dimension, size, if self.ridge.is_some() { 3 } else { 8 }) },
+            None => plan(dimension, 100.0, 3),
+        };
+        let components = [anchors(&runs.training, &runs.scores), summits(emulator)?].concat();
+        let mut interest = Interest(emulator, &self.moments);
+        let mut sample = self.survey.sample(&mut interest, components, effective_size.is_some(), effort, streams)?;
+        let efficiency = sample.weight_balance() / sample.draws as f64;
+        if let Some(ordinary) = self.survey.proposal().filter(|_| efficiency > 0.0 && efficiency < tune("EFF", 0.05) * if effective_size.is_some() { 2.0 } else { 1.0 }) {
+            let moves = if self.ridge.is_none() || effective_size.is_some() { 5 } else { 0 };
+            let ridge = self.ridge.get_or_insert_with(|| Ridge::new(&sample, streams));
+            let along = ridge.sample(emulator, &mut interest, ordinary, (moves, effective_size.unwrap_or(0.0)), streams)?;
+            if along.weight_balance() > sample.weight_balance() {
+                sample = along;
+            }
+        }
+        let forecasts = emulator.forecasts(&sample.points)?;
+        let drawn = sample.points.chunks_exact(dimension).zip(&forecasts).zip(&sample.ln_weights);
+        let ln_ratios: Vec<f64> = drawn.map(|((point, &forecast), &weight)| if weight.is_finite() { weight - interest.at(point, forecast) } else { f64::NEG_INFINITY }).collect();
+        sample.ln_weights = ln_ratios.iter().zip(&forecasts).map(|(ratio, forecast)| ratio + forecast.ln_likelihood()).collect();
+        let review = Review::new(emulator, sample, &ln_ratios, &forecasts, &mut streams.stream())?;
+        self.moments = review.moments.clone();
+        Ok(review)
+    }
+}
+
+/// A normal approximation at each summit of the emulator that the best runs lead to.
+fn summits(emulator: &Emulator<'_>) -> Result<Vec<Component>, Error> {
+    let runs = &emulator.runs;
+    let (mut shapes, mut scratch): (Vec<Ellipsoid>, _) = (Vec::new(), vec![0.0; runs.training.dimension]);
+    let near = 4.0 * scratch.len() as f64 + 12.0;
+    let mut starts = 0;
+    for run in descending(&runs.scores).into_iter().take(SUMMIT_STARTS) {
+        if starts == MAX_SUMMITS {
+            break;
+        }
+        if shapes.iter().any(|shape| shape.whiten(runs.point(run), &mut scratch) < near) {
+            continue;
+        }
+        starts += 1;
+        let slope = Slope { runs, patch: emulator.speaker(runs.site(run)), levels: Levels::Sampled, tether: None };
+        let summit = slope.ascend(runs.point(run), 8.0)?;
+        if shapes.iter().all(|shape| shape.whiten(&summit.point, &mut scratch) > 1.0) {
+            shapes.extend(summit.shape());
+        }
+    }
+    let share = SUMMIT_SHARE / shapes.len() as f64;
+    Ok(shapes.into_iter().map(|shape| Component { share, shape }).collect())
+}
+
+impl Review {
+    fn new(emulator: &Emulator<'_>, posterior: Sample, ln_ratios: &[f64], forecasts: &[Forecast], stream: &mut Stream) -> Result<Self, Error> {
+        let dimension = emulator.runs.training.dimension;
+        let (moments, points) = (Moments::of(&posterior, dimension), &posterior.points);
+        let ln_masses = |of: fn(Forecast) -> f64| -> Vec<f64> { ln_ratios.iter().zip(forecasts).map(|(ratio, &forecast)| ratio + of(forecast)).collect() };
+        let (doubts, failures) = (ln_masses(Forecast::ln_output_doubt), ln_masses(Forecast::ln_failure_doubt));
+        // When the doubt dwarfs the evidence, only its shape matters.
+        let ln_total = ln_sum_exp(&posterior.ln_weights).max(max(&doubts).max(max(&failures)) - 30.0).max(f64::MIN);
+        let shares = |ln_masses: &[f64]| -> Vec<f64> { ln_masses.iter().map(|mass| (mass - ln_total).exp()).collect() };
+        let (doubts, failures) = (shares(&doubts), shares(&failures));
+        let excess: Vec<f64> = shares(&ln_masses(Forecast::ln_expected)).iter().zip(shares(&posterior.ln_weights)).map(|(a, b)| a - b).collect();
+        let leverages: Vec<f64> = points.chunks_exact(dimension).map(|point| moments.leverage(point)).collect();
+        let levered = |shares: &[f64]| -> Vec<f64> { shares.iter().zip(&leverages).map(|(share, leverage)| share * leverage).collect() };
+        let effects = |masses: &[f64], of: fn(f64) -> f64| {
+            let mut sums = vec![0.0; 2 * dimension + 1];
+            for (point, mass) in points.chunks_exact(dimension).zip(masses).filter(|pair| *pair.1 != 0.0) {
+                sums.iter_mut().zip(moments.influences(point)).for_each(|(sum, influence)| *sum += mass * of(influence));
+            }
+            sums
+        };
+
+        let weighed = levered(&doubts);
+        let (chosen, shares): (Vec<usize>, Vec<f64>) = thinned(&weighed, SHORTLIST, stream.uniform()).into_iter().unzip();
+        let listed = gather(points, dimension, &chosen);
+        let (correlations, coherence) = correlate(emulator, &listed, &chosen.iter().map(|&index| forecasts[index]).collect::<Vec<_>>())?;
+        let total: f64 = weighed.iter().sum();
+        let mut pulls = Mat::zeros(chosen.len(), 2 * dimension + 1);
+        for (place, (&index, share)) in chosen.iter().zip(&shares).enumerate() {
+            for (quantity, influence) in moments.influences(row(points, dimension, index)).enumerate() {
+                pulls[(place, quantity)] = total * share * influence / leverages[index];
+            }
+        }
+        let spread = product(coherence.as_ref(), pulls.as_ref());
+        let error = |(quantity, bias): (usize, &f64)| (bias * bias + dot(pulls.col_as_slice(quantity), spread.col_as_slice(quantity)).max(0.0)).sqrt();
+        let mut output_errors: Vec<f64> = effects(&excess, |influence| influence).iter().enumerate().map(error).collect();
+        let mut failure_errors = effects(&failures, f64::abs);
+        let ln_evidence_error = output_errors[0].hypot(tune("FE", 0.6) * failure_errors[0]).ln_1p();
+        output_errors[0] *= EVIDENCE_WEIGHT;
+        failure_errors[0] *= EVIDENCE_WEIGHT;
+        Ok(Self {
+            shortlist: Shortlist { points: listed, shares, correlations },
+            failure_doubt: levered(&failures),
+            output_error: max(&output_errors),
+            failure_error: tune("FE", 0.6) * max(&failure_errors),
+            ln_evidence_error,
+            doubt: doubts.iter().sum(),
+            moments,
+            posterior,
+        })
+    }
+
+    pub(super) fn error(&self) -> f64 {
+        // Without any weight there is nothing to be sure of.
+        if self.posterior.weight_balance() > 0.0 { self.output_error.hypot(self.failure_error) } else { f64::MAX }
+    }
+}
+
+/// The correlations of the outputs' errors among the points, and those of the errors of `ln L`.
+fn correlate(emulator: &Emulator<'_>, points: &[f64], forecasts: &[Forecast]) -> Result<(Mat<f64>, Mat<f64>), Error> {
+    let (runs, count) = (&emulator.runs, forecasts.len());
+    let (sites, levels) = (runs.training.chart.sites_of(points)?, runs.levels(points));
+    let (mut of_outputs, mut of_likelihood) = (Mat::zeros(count, count), Mat::zeros(count, count));
+    for (index, patch) in emulator.patches.iter().enumerate() {
+        let own: Vec<usize> = (0..count).filter(|&point| forecasts[point].patch == index).collect();
+        if own.is_empty() {
+            continue;
+        }
+        let sites = gather(&sites, runs.training.chart.dimension(), &own);
+        let (prediction, errors) = (patch.predict(&sites), patch.kriging.error_correlations(&patch.recipe.frame.inputs(&sites)));
+        let mut terms = [(); 2].map(|()| Mat::zeros(patch.variances.len(), own.len()));
+        for (column, &point) in own.iter().enumerate() {
+            let (levels, sd) = (row(&levels, runs.blocks().len(), point), forecasts[point].sd.max(f64::MIN_POSITIVE));
+            for (direction, (linear, quadratic)) in emulator.error_terms(patch, &prediction, column, levels).enumerate() {
+                (terms[0][(direction, column)], terms[1][(direction, column)]) = (linear / sd, quadratic / sd);
+            }
+        }
+        let [linear, quadratic] = terms.map(|terms| product(terms.transpose(), terms.as_ref()));
+        for (j, &second) in own.iter().enumerate() {
+            for (i, &first) in own.iter().enumerate() {
+                let correlation = errors[(i, j)];
+                of_outputs[(first, second)] = correlation;
+                of_likelihood[(first, second)] = correlation * (linear[(i, j)] + 0.5 * correlation * quadratic[(i, j)]);
+            }
+        }
+    }
+    Ok((of_outputs, of_likelihood))
+}

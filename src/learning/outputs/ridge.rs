@@ -1,0 +1,93 @@
+//! Sampling along a thin, bent ridge, which a fitted mixture of a few Gaussians cannot follow.
+//!
+//! Each of many posterior draws is moved by a normal step, and gets a Gaussian for the posterior
+//! times that step's density. Their mixture is the posterior again (Lee, Shen and Tian, 2021), and
+//! a short step makes each of them nearly exact.
+
+use rayon::prelude::*;
+
+use super::ascent::{Levels, Slope};
+use super::emulator::Emulator;
+use crate::error::Error;
+use crate::numerics::points::{gather, row};
+use crate::numerics::random::Streams;
+use crate::numerics::tune;
+use crate::numerics::weights::{effective_size, largest_power, normalised, systematic};
+use crate::sampler::cross_entropy::Plan;
+use crate::sampler::mixture::{Component, Mixture};
+use crate::sampler::{Sample, Target};
+
+const COMPONENTS: usize = 256;
+/// The share of the ordinary mixture, which also covers the doubt away from the ridge.
+const ORDINARY_SHARE: f64 = 0.25;
+const MAX_ROUNDS: usize = 40;
+
+#[derive(Debug)]
+pub(super) struct Ridge {
+    draws: Vec<f64>,
+    /// The sd of the step.
+    step: f64,
+}
+
+impl Ridge {
+    pub(super) fn new(sample: &Sample, streams: &mut Streams) -> Self {
+        Self { draws: resampled(sample, COMPONENTS, streams), step: 0.5 }
+    }
+
+    /// Moves the draws `moves` times, and then samples up to this effective size.
+    pub(super) fn sample(&mut self, emulator: &Emulator<'_>, target: &mut impl Target, ordinary: &Mixture, (moves, size): (usize, f64), streams: &mut Streams) -> Result<Sample, Error> {
+        let dimension = target.dimension();
+        let mut pool = Sample::default();
+        for round in 0..moves + MAX_ROUNDS {
+            let mut components = self.components(emulator, streams)?;
+            components.extend(ordinary.components(ORDINARY_SHARE));
+            let mixture = Mixture::new(dimension, components);
+            let count = Plan::default_samples(dimension).max(if round < moves { 0 } else { size as usize });
+            let points = mixture.draw(count, streams);
+            let ln_weights = target.evaluate(&points)?.iter().zip(mixture.ln_ratios(&points)).map(|(value, ratio)| value + ratio).collect();
+            let draws = Sample::independent(points, ln_weights);
+            if draws.weight_balance() == 0.0 {
+                return Ok(draws);
+            }
+            self.draws = resampled(&draws, COMPONENTS, streams);
+            if tune("V", 0.0) > 1.0 { eprintln!("      ridge step {:.4} ess {:.0}/{count} lnZ {:.2}", self.step, draws.weight_balance(), draws.ln_evidence()); }
+            if round >= moves {
+                pool.merge(draws);
+                if pool.weight_balance() >= size || size == 0.0 {
+                    break;
+                }
+            }
+        }
+        Ok(pool)
+    }
+
+    /// Also adapts the step, so that about a third of the Gaussians leave the ridge at their ends.
+    fn components(&mut self, emulator: &Emulator<'_>, streams: &mut Streams) -> Result<Vec<Component>, Error> {
+        let (runs, dimension) = (&emulator.runs, emulator.runs.training.dimension);
+        let steps = streams.normal_points(self.draws.len() / dimension, dimension);
+        let component = |(index, draw): (usize, &[f64])| {
+            let anchor: Vec<f64> = draw.iter().zip(row(&steps, dimension, index)).map(|(x, z)| x + self.step * z).collect();
+            let patch = emulator.speaker(&runs.training.chart.sites_of(draw)?);
+            let slope = Slope { runs, patch, levels: Levels::Sampled, tether: Some((&anchor, self.step)) };
+            let summit = slope.ascend(draw, 8.0)?;
+            let Some(shape) = summit.shape() else { return Ok(None) };
+            let mut probe = row(&steps, dimension, (index + 1) % (steps.len() / dimension)).to_vec();
+            let expected_fall = 0.5 * probe.iter().map(|z| z * z).sum::<f64>();
+            shape.colour(&mut probe);
+            let is_bent = summit.height - slope.height(&probe)? > expected_fall + 1.0;
+            Ok(Some((shape, is_bent)))
+        };
+        let found: Vec<_> = self.draws.par_chunks_exact(dimension).enumerate().map(component).collect::<Result<_, Error>>()?;
+        let bent = found.iter().flatten().filter(|own| own.1).count() as f64 / found.len().max(1) as f64;
+        self.step = (self.step * (2.0 * (tune("BENT", 0.3) - bent)).exp()).clamp(1e-6, 2.0);
+        let share = (1.0 - ORDINARY_SHARE) / found.len() as f64;
+        Ok(found.into_iter().flatten().map(|(shape, _)| Component { share, shape }).collect())
+    }
+}
+
+/// Weights that a few points dominate are flattened first, or the draws would collapse onto those.
+fn resampled(sample: &Sample, count: usize, streams: &mut Streams) -> Vec<f64> {
+    let flattened = |power: f64| normalised(&sample.ln_weights.iter().map(|weight| power * weight).collect::<Vec<_>>());
+    let weights = flattened(largest_power(0.0, |power| effective_size(&flattened(power)) - 0.25 * count as f64));
+    gather(&sample.points, sample.points.len() / weights.len(), &systematic(&weights, count, streams.stream().uniform()))
+}

@@ -1,0 +1,104 @@
+//! Climbs from several starts, since one may end on a lesser summit.
+
+use super::climb::Climb;
+use super::patch::Patch;
+use super::runs::Runs;
+use crate::numerics::points::{descending, squared_distance};
+use crate::numerics::tune;
+
+/// The climbs needed if all end together, and if not: for a summit that fits the data to within a
+/// known noise, which no other can top by much, and for any other.
+const CLIMBS_IF_FIT: [usize; 2] = [3, 4];
+const CLIMBS_OTHERWISE: [usize; 2] = [6, 6];
+/// Up to this many, they go on until a second one reaches the highest summit.
+const MAX_CLIMBS: usize = 9;
+const PLAUSIBLE_FIT: f64 = 1e-3;
+/// A run this much above every summit is on the way to a new one.
+const HIGHER: f64 = 3.0;
+/// A climb joins a higher summit from this near, as a root mean square over the axes.
+const NEAR: f64 = 0.15;
+
+#[derive(Debug, Default)]
+pub(super) struct Search {
+    /// Each summit's run, and how many climbs reached it.
+    summits: Vec<(usize, usize)>,
+    starts: Vec<usize>,
+    /// The runs that climbs made.
+    climbed: Vec<usize>,
+    first_of_climb: usize,
+}
+
+fn distance(runs: &Runs<'_>, first: usize, second: usize) -> f64 {
+    let site = runs.site(first);
+    (squared_distance(site, runs.site(second)) / site.len() as f64).sqrt()
+}
+
+impl Search {
+    pub(super) fn has_begun(&self) -> bool {
+        !self.starts.is_empty()
+    }
+
+    fn highest(&self, runs: &Runs<'_>) -> Option<(usize, usize)> {
+        self.summits.iter().copied().max_by(|a, b| runs.scores[a.0].total_cmp(&runs.scores[b.0]))
+    }
+
+    /// The run from which to climb next, unless there have been enough climbs.
+    pub(super) fn next_start(&self, runs: &Runs<'_>) -> Option<usize> {
+        let best = runs.best();
+        let Some((summit, arrivals)) = self.highest(runs).filter(|(summit, _)| runs.scores[best] < runs.scores[*summit] + HIGHER) else {
+            return Some(best);
+        };
+        let fits = runs.fit_probability(summit).is_some_and(|probability| probability > PLAUSIBLE_FIT);
+        let needed = if fits { CLIMBS_IF_FIT } else { CLIMBS_OTHERWISE }[usize::from(self.summits.len() > 1)];
+        if self.starts.len() >= MAX_CLIMBS || (self.starts.len() >= needed && (fits || arrivals > 1)) {
+            return None;
+        }
+        let visited = || self.starts.iter().copied().chain(self.summits.iter().map(|summit| summit.0));
+        let room = |run: usize| visited().map(|other| distance(runs, run, other)).fold(f64::INFINITY, f64::min);
+        // The best of the third that lie farthest from where climbs have been.
+        let fresh: Vec<usize> = (0..runs.count()).filter(|run| !self.climbed.contains(run) && room(*run) > tune("APART", 0.6)).collect();
+        let farthest = descending(&fresh.iter().map(|&run| room(run)).collect::<Vec<_>>()).into_iter().take(fresh.len().div_ceil(tune("THIRD", 2.0) as usize));
+        farthest.map(|place| fresh[place]).max_by(|&a, &b| runs.scores[a].total_cmp(&runs.scores[b]))
+    }
+
+    pub(super) fn begin(&mut self, runs: &Runs<'_>) -> Option<Climb> {
+        let start = self.next_start(runs)?;
+        self.starts.push(start);
+        self.first_of_climb = runs.count();
+        let resumes = self.summits.iter().all(|summit| runs.scores[start] > runs.scores[summit.0]);
+        let is_apart = |&run: &usize| !self.climbed.contains(&run) && self.summits.iter().all(|summit| distance(runs, run, summit.0) > tune("APART", 0.6));
+        Some(Climb::new(start, (0..runs.count()).filter(|run| resumes || is_apart(run)).collect()))
+    }
+
+    /// The place of a higher summit that the climb is bound for: its own `model` already predicts the outputs there.
+    pub(super) fn destination(&self, runs: &Runs<'_>, climb: &Climb, model: &Patch) -> Option<usize> {
+        self.summits.iter().position(|&(summit, _)| {
+            let levels = runs.fitted_levels(summit);
+            let foreseen = || model.test(runs, summit, &levels)[0] < tune("FORE", 0.3) * runs.separation(summit, climb.centre, &levels) * model.shrinkage(runs, climb.centre);
+            runs.scores[summit] > runs.scores[climb.centre] && (distance(runs, summit, climb.centre) < NEAR || foreseen())
+        })
+    }
+
+    /// Whether a climb rises too slowly to matter.
+    pub(super) fn is_hopeless(&self, runs: &Runs<'_>, climb: &Climb) -> bool {
+        let deficit = self.highest(runs).map_or(0.0, |(summit, _)| runs.scores[summit] - runs.scores[climb.centre]);
+        climb.gain_over(2 * (runs.training.chart.dimension() + 2)) < (tune("SLOW", 0.1) * deficit).max(1.0)
+    }
+
+    pub(super) fn end(&mut self, runs: &Runs<'_>, climb: &Climb, destination: Option<usize>) {
+        self.climbed.extend(self.first_of_climb..runs.count());
+        match destination.or_else(|| self.summits.iter().position(|summit| distance(runs, summit.0, climb.centre) < NEAR)) {
+            Some(place) => {
+                let (summit, arrivals) = &mut self.summits[place];
+                if runs.scores[climb.centre] > runs.scores[*summit] {
+                    *summit = climb.centre;
+                }
+                *arrivals += 1;
+            }
+            None => self.summits.push((climb.centre, 1)),
+        }
+        if tune("V", 0.0) > 0.0 {
+            eprintln!("END n {} start {:.1} end {:.1} summits {:.1?}", runs.training.runs(), runs.scores[*self.starts.last().unwrap()], runs.scores[climb.centre], self.summits.iter().map(|s| (runs.scores[s.0], s.1)).collect::<Vec<_>>());
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The likelihood as a function of standardised residuals, also when they are only roughly known.
+
+use std::ops::Range;
+
+use super::noise::UnknownLevel;
+use super::{DataGroup, Model, Observations};
+use crate::numerics::points::dot;
+
+/// Larger residuals are drawn in, so that no fourth power overflows.
+const MAX_RESIDUAL: f64 = 1e60;
+/// The measurements' worth of weight that an unknown level's typical value has in its estimate.
+const TYPICAL_WEIGHT: f64 = 0.5;
+
+/// Outputs whose noise has one shape and one level. That `level` is a variance, in units of the
+/// known or typical one.
+#[derive(Debug, Clone)]
+pub(crate) struct Block {
+    /// The groups, each with the range of its outputs.
+    groups: Vec<(DataGroup, Range<usize>)>,
+    /// The standardised mean of each output's measurements.
+    centres: Vec<f64>,
+    /// The parameter that sets the level, and the sd that counts as one.
+    unknown: Option<(UnknownLevel, f64)>,
+    student: Option<Student>,
+    measurements: f64,
+    /// The sum of squares of repeated measurements about their means.
+    scatter: f64,
+    ln_constant: f64,
+}
+
+#[derive(Debug, Clone)]
+struct Student {
+    freedom: f64,
+    /// Each output's measurements, less their mean.
+    offsets: Vec<Vec<f64>>,
+}
+
+/// The measurements, in blocks.
+#[derive(Debug, Clone)]
+pub(crate) struct Residuals {
+    pub blocks: Vec<Block>,
+    typical: Vec<f64>,
+}
+
+impl Residuals {
+    /// An unknown noise level is measured in units of its value among the `typical` parameters.
+    pub(crate) fn new(observations: &Observations<dyn Model + '_>, typical: Vec<f64>) -> Self {
+        let mut blocks: Vec<Block> = Vec::new();
+        let mut first = 0;
+        for group in &observations.groups {
+            let block = Block::new(group, first, &typical);
+            first += group.outputs;
+            let joins = |other: &&mut Block| {
+                other.is_gaussian() && block.is_gaussian() && other.unknown == block.unknown
+            };
+            match blocks.iter_mut().find(joins) {
+                Some(other) => other.absorb(block),
+                None => blocks.push(block),
+            }
+        }
+        let mut residuals = Self { blocks, typical };
+        residuals.normalise();
+        residuals
+    }
+
+    /// Takes each block's constant from the noise's own density at the first measurements.
+    fn normalise(&mut self) {
+        for block in &mut self.blocks {
+            let end = block.groups.last().map_or(0, |(_, range)| range.end);
+            let (mut outputs, mut exact) = (vec![0.0; end], 0.0);
+            for (group, range) in &block.groups {
+                let first = &group.measured[..group.outputs];
+                outputs[range.clone()].copy_from_slice(first);
+                exact += group.ln_likelihood(first, &self.typical);
+            }
+            block.ln_constant =
+                exact - block.ln_likelihood(&block.residuals(&outputs, &self.typical), 1.0);
+        }
+    }
+
+    /// Each block's residuals for a run with these outputs.
+    pub(crate) fn of(&self, outputs: &[f64]) -> impl Iterator<Item = Vec<f64>> {
+        self.blocks.iter().map(move |block| block.residuals(outputs, &self.typical))
+    }
+
+    pub(crate) fn parameter_count(&self) -> usize {
+        self.typical.len()
+    }
+
+    /// The places of the parameters that are noise levels.
+    pub(crate) fn noise_parameters(&self) -> Vec<usize> {
+        self.blocks.iter().filter_map(|block| Some(block.unknown?.0.place)).collect()
+    }
+}
+
+impl Block {
+    fn new(group: &DataGroup, first: usize, typical: &[f64]) -> Self {
+        let sets: Vec<Vec<f64>> = group
+            .measured
+            .chunks_exact(group.outputs)
+            .map(|set| group.noise.standardise(set, typical))
+            .collect();
+        let mean = |output: usize| sets.iter().map(|set| set[output] / sets.len() as f64).sum();
+        let centres: Vec<f64> = (0..group.outputs).map(mean).collect();
+        let offsets: Vec<Vec<f64>> = (0..group.outputs)
+            .map(|output| sets.iter().map(|set| set[output] - centres[output]).collect())
+            .collect();
+        Self {
+            groups: vec![(group.clone(), first..first + group.outputs)],
+            centres,
+            unknown: group.noise.unknown_level().map(|level| (level, level.sd(typical))),
+            measurements: group.measured.len() as f64,
+            scatter: offsets.iter().map(|offsets| dot(offsets, offsets)).sum(),
+            student: group.noise.degrees_of_freedom().map(|freedom| Student { freedom, offsets }),
+            ln_constant: 0.0,
+        }
+    }
+
+    fn absorb(&mut self, other: Self) {
+        self.groups.extend(other.groups);
+        self.centres.extend(other.centres);
+        self.measurements += other.measurements;
+        self.scatter += other.scatter;
+    }
+
+    /// Gaussian noise sees only the residuals' length, so they may be given in any orthonormal basis.
+    pub(crate) fn is_gaussian(&self) -> bool {
+        self.student.is_none()
+    }
+
+    pub(crate) fn outputs(&self) -> usize {
+        self.centres.len()
+    }
+
+    pub(crate) fn measurements(&self) -> f64 {
+        self.measurements
+    }
+
+    /// Repetitions shrink the noise of their mean by the root of their number.
+    fn residuals(&self, outputs: &[f64], typical: &[f64]) -> Vec<f64> {
+        let standardised = self.groups.iter().flat_map(|(group, range)| {
+            let weight = ((group.measured.len() / group.outputs) as f64).sqrt();
+            let values = group.noise.standardise(&outputs[range.clone()], typical);
+            values.into_iter().map(move |value| (value, weight))
+        });
+        let residual = |((value, weight), centre): ((f64, f64), &f64)| {
+            (weight * (value - centre)).clamp(-MAX_RESIDUAL, MAX_RESIDUAL)
+        };
+        standardised.zip(&self.centres).map(residual).collect()
+    }
+
+    /// The level that the `parameters` give. They are not read if it is known.
+    pub(crate) fn level(&self, parameters: &[f64]) -> f64 {
+        self.unknown.map_or(1.0, |(level, unit)| (level.sd(parameters) / unit).powi(2).clamp(1e-100, 1e100))
+    }
+
+    /// The level that suits the residuals, if it is unknown.
+    pub(crate) fn fitted_level(&self, residuals: &[f64]) -> f64 {
+        if self.unknown.is_none() {
+            return 1.0;
+        }
+        // A geometric mean with the typical level keeps an exact fit from being infinitely likely.
+        let spread = (self.scatter + dot(residuals, residuals)) / self.measurements;
+        let exact_fit_possible = self.measurements < 10.0;
+        if exact_fit_possible { (spread * self.measurements + TYPICAL_WEIGHT) / (self.measurements + TYPICAL_WEIGHT) } else { spread.max(1e-24) }
+    }
+
+    /// The sum of squares that the noise must explain. An unknown level would adapt to it, and
+    /// Student's noise expects outliers, so they have none.
+    pub(crate) fn chi_square(&self, residuals: &[f64]) -> Option<f64> {
+        (self.is_gaussian() && self.unknown.is_none()).then(|| self.scatter + dot(residuals, residuals))
+    }
+
+    pub(crate) fn ln_likelihood(&self, residuals: &[f64], level: f64) -> f64 {
+        let fall = match &self.student {
+            None => 0.5 * (self.scatter + dot(residuals, residuals)) / level,
+            Some(student) => {
+                (0..).zip(residuals).map(|(output, &residual)| student.fall(output, residual, level)).sum()
+            }
+        };
+        self.ln_constant - fall - 0.5 * self.measurements * level.ln()
+    }
+
+    /// `ln E[L]` if each residual has an independent normal error, of variance `scale` times its entry
+    /// in `variances`. Where the error's own size counts, it is taken `stretch` times as large.
+    /// Directions that are left out have no residual, and the first variance.
+    pub(crate) fn ln_expected(&self, residuals: &[f64], variances: &[f64], (scale, stretch): (f64, f64), level: f64) -> f64 {
+        let (mut fall, mut ln_volume, mut volume) = (0.0, 0.0, 1.0_f64);
+        let (relative, stretched) = (scale / level, scale * stretch * stretch);
+        for (output, (&residual, variance)) in residuals.iter().zip(variances).enumerate() {
+            let widened = level + stretched * variance;
+            fall += match &self.student {
+                None => 0.5 * residual * residual / widened,
+                Some(student) => student.fall(output, residual, widened),
+            };
+            // One logarithm serves many factors.
+            volume *= 1.0 + relative * variance;
+            if volume > 1e50 {
+                (ln_volume, volume) = (ln_volume + volume.ln(), 1.0);
+            }
+        }
+        ln_volume += (self.outputs() - residuals.len()) as f64 * (relative * variances[0]).ln_1p();
+        let (scatter, copies) = match &self.student {
+            None => (0.5 * self.scatter / level, 1.0),
+            Some(student) => (0.0, student.offsets[0].len() as f64),
+        };
+        self.ln_constant - fall - scatter - 0.5 * (self.measurements * level.ln() + copies * (ln_volume + volume.ln()))
+    }
+
+    /// The slope of `-ln L` by one residual, and a positive curvature to go with it.
+    pub(crate) fn slope_and_curvature(&self, output: usize, residual: f64, level: f64) -> (f64, f64) {
+        let Some(student) = &self.student else { return (residual / level, 1.0 / level) };
+        let repetitions = student.offsets[output].len() as f64;
+        student.deviations(output, residual).fold((0.0, 0.0), |(slope, curvature), deviation| {
+            let weight = (student.freedom + 1.0) / (student.freedom * level + deviation * deviation);
+            (slope + weight * deviation / repetitions.sqrt(), curvature + weight / repetitions)
+        })
+    }
+}
+
+impl Student {
+    fn deviations(&self, output: usize, residual: f64) -> impl Iterator<Item = f64> {
+        let offsets = &self.offsets[output];
+        let shift = residual / (offsets.len() as f64).sqrt();
+        offsets.iter().map(move |offset| shift - offset)
+    }
+
+    fn fall(&self, output: usize, residual: f64, level: f64) -> f64 {
+        let term = |deviation: f64| (deviation * deviation / (self.freedom * level)).ln_1p();
+        0.5 * (self.freedom + 1.0) * self.deviations(output, residual).map(term).sum::<f64>()
+    }
+}

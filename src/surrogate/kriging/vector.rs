@@ -1,0 +1,176 @@
+//! Kriging of many outputs that share one correlation function (Conti and O'Hagan, 2010).
+//!
+//! One factorisation then serves them all, and the errors' covariance at a point is one number, its
+//! share, times a fixed matrix.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par};
+
+use super::correlation::{Correlation, correlations, scale};
+use super::kernel::Kernel;
+use super::process::Process;
+use crate::numerics::matrix::product;
+use crate::numerics::optimise::minimise;
+use crate::numerics::tune;
+use crate::surrogate::basis::{Basis, Trend};
+
+const LN_LENGTH_RANGE: (f64, f64) = (-6.0, 7.0);
+/// A gain in deviance far below anything that the data could tell apart.
+const TOLERANCE: f64 = 0.05;
+/// The prior sds of the mean log length scale, and of each one about that mean. On a handful of
+/// points the likelihood alone picks extreme lengths, and is then sure of itself.
+const MEAN_LENGTH_SD: f64 = 1.0;
+const AXIS_LENGTH_SD: f64 = 0.8;
+
+/// The hyperparameters. The lengths are for inputs of about unit scale.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Form {
+    pub kernel: Kernel,
+    pub trend: Trend,
+    pub ln_lengths: Vec<f64>,
+}
+
+impl Form {
+    pub(crate) fn new(kernel: Kernel, trend: Trend, dimension: usize) -> Self {
+        Self { kernel, trend, ln_lengths: vec![usual_ln_length(dimension); dimension] }
+    }
+
+    fn process(&self, ln_lengths: &[f64], points: &[f64], outputs: &[f64]) -> Option<Process> {
+        let correlation = Correlation::new(self.kernel, points, ln_lengths)?;
+        Process::new(correlation, &Basis::Monomials(self.trend), points, outputs)
+    }
+
+    /// The form with the most probable lengths, searched for from these or from better equal ones.
+    pub(crate) fn optimised(&self, points: &[f64], outputs: &[f64]) -> Option<Self> {
+        let dimension = self.ln_lengths.len();
+        let equal = [-1.5, 0.0].map(|shift| vec![usual_ln_length(dimension) + shift; dimension]);
+        let scored = equal.iter().chain([&self.ln_lengths]).filter_map(|start| {
+            Some((self.process(start, points, outputs)?.deviance() + penalty(start).0, start))
+        });
+        let start = scored.min_by(|a, b| a.0.total_cmp(&b.0))?.1;
+        // Per point, the gradient is of order one, which suits the first step of L-BFGS.
+        let per_point = dimension as f64 / points.len() as f64;
+        let objective = |ln_lengths: &[f64]| {
+            let (process, (cost, slopes)) = (self.process(ln_lengths, points, outputs)?, penalty(ln_lengths));
+            let gradient = process.deviance_gradient(points).into_iter().zip(slopes);
+            Some((per_point * (process.deviance() + cost), gradient.map(|(a, b)| per_point * (a + b)).collect()))
+        };
+        let found = minimise(objective, start, LN_LENGTH_RANGE, per_point * TOLERANCE)?;
+        Some(Self { ln_lengths: found.point, ..*self })
+    }
+}
+
+fn usual_ln_length(dimension: usize) -> f64 {
+    (tune("L0", 1.5) * (dimension as f64).sqrt()).ln()
+}
+
+/// Minus twice the log prior of the lengths, and its gradient.
+fn penalty(ln_lengths: &[f64]) -> (f64, Vec<f64>) {
+    let count = ln_lengths.len() as f64;
+    let mean = ln_lengths.iter().sum::<f64>() / count;
+    let shift = (mean - usual_ln_length(ln_lengths.len())) / MEAN_LENGTH_SD;
+    let spreads = ln_lengths.iter().map(|ln_length| (ln_length - mean) / AXIS_LENGTH_SD);
+    (
+        shift * shift + spreads.clone().map(|spread| spread * spread).sum::<f64>(),
+        spreads.map(|spread| 2.0 * (spread / AXIS_LENGTH_SD + shift / (MEAN_LENGTH_SD * count))).collect(),
+    )
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct VectorKriging {
+    process: Process,
+    precisions: Vec<f64>,
+    /// Each point's squared leave-one-out error over its expected value.
+    surprises: Vec<f64>,
+}
+
+impl VectorKriging {
+    /// The `outputs` come one after another, each with a value per point. `None` if the points do not
+    /// determine the trend.
+    pub(crate) fn new(form: &Form, points: &[f64], outputs: &[f64]) -> Option<Self> {
+        let process = form.process(&form.ln_lengths, points, outputs)?;
+        let precisions = process.precisions();
+        let errors = process.weights.row_iter().zip(&precisions);
+        let surprises = errors.map(|(row, precision)| row.squared_norm_l2() / (precision * process.variance)).collect();
+        Some(Self { process, precisions, surprises })
+    }
+
+    /// The points less the trend's terms.
+    pub(crate) fn freedom(&self) -> f64 {
+        self.process.freedom()
+    }
+
+    /// A point's outputs less their prediction from all the other points (Dubrule, 1983).
+    pub(crate) fn held_out_errors(&self, point: usize) -> impl Iterator<Item = f64> {
+        self.process.weights.row(point).iter().map(move |weight| weight / self.precisions[point])
+    }
+
+    /// A matrix `E` with a column per output, such that their process covariance is `Eᵀ E`.
+    pub(crate) fn covariance_root(&self) -> Mat<f64> {
+        self.process.correlation.colour_transposed(self.process.weights.as_ref()) / self.freedom().sqrt()
+    }
+
+    /// Replaces the outputs from the `first` on by their combinations in the columns of `rotation`.
+    pub(crate) fn rotate(&mut self, first: usize, rotation: MatRef<'_, f64>) {
+        for matrix in [&mut self.process.weights, &mut self.process.coefficients] {
+            let rotated = product(matrix.subcols(first, rotation.nrows()), rotation);
+            matrix.subcols_mut(first, rotation.ncols()).copy_from(rotated);
+        }
+    }
+
+    fn regressors(&self, points: &[f64]) -> (Mat<f64>, Mat<f64>) {
+        let Correlation { kernel, inverse_lengths, centres, .. } = &self.process.correlation;
+        (correlations(*kernel, points, inverse_lengths, centres), self.process.basis.matrix(points, inverse_lengths.len()))
+    }
+
+    fn combine(&self, near: &Mat<f64>, terms: &Mat<f64>) -> Mat<f64> {
+        let mut means = product(self.process.weights.transpose(), near.transpose());
+        matmul(&mut means, Accum::Add, self.process.coefficients.transpose(), terms.transpose(), 1.0, Par::Seq);
+        means
+    }
+
+    /// A column of outputs for each point.
+    pub(crate) fn means(&self, points: &[f64]) -> Mat<f64> {
+        let (near, terms) = self.regressors(points);
+        self.combine(&near, &terms)
+    }
+
+    /// The means, and each point's share of the process covariance.
+    pub(crate) fn predict(&self, points: &[f64]) -> (Mat<f64>, Vec<f64>) {
+        let (near, terms) = self.regressors(points);
+        let (means, roughness) = (self.combine(&near, &terms), self.roughness(&near));
+        let mut shares = vec![0.0; near.nrows()];
+        self.process.doubt(near, terms).write_shares(&mut shares);
+        let nugget = self.process.correlation.nugget;
+        shares.iter_mut().zip(roughness).for_each(|(share, rough)| *share = share.max(nugget) * rough);
+        (means, shares)
+    }
+
+    /// How much harder than the average the nearest training points were to predict. One process
+    /// variance is too small near a kink or a bump, and too large elsewhere.
+    fn roughness(&self, near: &Mat<f64>) -> Vec<f64> {
+        let (mut sums, mut totals) = (vec![0.0; near.nrows()], vec![0.0; near.nrows()]);
+        for (point, surprise) in self.surprises.iter().enumerate() {
+            for ((sum, total), correlation) in sums.iter_mut().zip(&mut totals).zip(near.col_as_slice(point)) {
+                let weight = 1.0 / (1.0 + 1e-12 - correlation).powi(2);
+                *sum += weight * surprise;
+                *total += weight;
+            }
+        }
+        let floor = tune("RF", 0.3);
+        sums.iter().zip(totals).map(|(sum, total)| floor + (1.0 - floor) * sum / total).collect()
+    }
+
+    /// The correlations among the errors at the points.
+    pub(crate) fn error_correlations(&self, points: &[f64]) -> Mat<f64> {
+        let Correlation { kernel, inverse_lengths, nugget, .. } = &self.process.correlation;
+        let mut matrix = correlations(*kernel, points, inverse_lengths, &scale(points, inverse_lengths));
+        let (near, terms) = self.regressors(points);
+        let doubt = self.process.doubt(near, terms);
+        for (factor, sign) in [(&doubt.explained, -1.0), (&doubt.trend, 1.0)] {
+            matmul(&mut matrix, Accum::Add, factor, factor.transpose(), sign, Par::Seq);
+        }
+        let sds: Vec<f64> = (0..matrix.nrows()).map(|i| matrix[(i, i)].max(*nugget).sqrt()).collect();
+        Mat::from_fn(sds.len(), sds.len(), |i, j| if i == j { 1.0 } else { (matrix[(i, j)] / (sds[i] * sds[j])).clamp(-1.0, 1.0) })
+    }
+}
