@@ -94,6 +94,16 @@ pub enum Error {
         /// The runs made.
         calls: usize,
     },
+    /// The problem is beyond [`Auto`](crate::Auto)'s surrogates, and the budget is too small for sampling. No run was made.
+    #[error("{inputs} random variables are too many for a surrogate, and sampling the model itself needs max_calls of at least {needed}, not {budget}")]
+    BudgetTooSmall {
+        /// The budget that was given.
+        budget: usize,
+        /// The least with which sampling is tried. It often takes several times as many.
+        needed: usize,
+        /// The number of random variables.
+        inputs: usize,
+    },
     /// The update was stopped before its first run.
     #[error("the update was stopped before its first run of the model")]
     NoRuns,

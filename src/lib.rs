@@ -27,7 +27,7 @@ pub use method::{
     Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq, Qak,
     SubsetSimulation,
 };
-pub use posterior::{Estimate, Posterior, Status, Warning};
+pub use posterior::{Correction, Estimate, Posterior, Route, Status, Warning};
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};
 pub use surrogate::{
     Autoencoder, Construction, Kernel, Kriging, PcKriging, PolynomialChaos, Polynomials, Surrogate,

@@ -13,7 +13,7 @@ const SLACK: f64 = 0.1;
 /// A run this far below the best that falls short of its prediction changes nothing.
 const IRRELEVANT_DEPTH: f64 = 10.0;
 /// Checks vouch for one answer. If `ln Z` moves by more than this, they start again.
-const MAX_DRIFT: f64 = 0.2;
+pub(super) const MAX_DRIFT: f64 = 0.2;
 
 #[derive(Debug)]
 pub(crate) struct Checks {

@@ -34,6 +34,16 @@ pub(crate) enum Interruption {
     Stalled(String),
 }
 
+impl Interruption {
+    pub(super) fn inaccurate(runs: usize) -> Self {
+        Self::Stalled(format!("the surrogate was not accurate enough after {runs} runs"))
+    }
+
+    pub(super) fn too_few_runs() -> Self {
+        Self::Stalled("too few runs had a likelihood above zero".to_owned())
+    }
+}
+
 impl From<Error> for Interruption {
     fn from(error: Error) -> Self {
         Self::Error(error)
@@ -51,6 +61,8 @@ pub(crate) enum FinalSampler {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Frame {
     pub initial_runs: usize,
+    /// In place of the limits that depend on whether there is a budget.
+    pub max_runs: Option<usize>,
     pub space: Space,
     pub standard: Standard,
     pub sampler: FinalSampler,
@@ -72,21 +84,22 @@ impl Frame {
         surrogate: &S,
         learn: impl FnOnce(&mut Learner<'_, '_, S>) -> Result<(), Interruption>,
     ) -> Result<Estimate, Error> {
-        self.run_and_inspect(evaluator, surrogate, learn, |_| Ok(()))
+        Ok(self.run_and_keep(evaluator, surrogate, learn, |_| Ok(()))?.0)
     }
 
-    /// `inspect` sees the verified surrogate, and must make no run.
-    pub(crate) fn run_and_inspect<S: Surrogate + Clone>(
+    /// Also returns the emulator. `inspect` sees it once it is verified, and must make no run.
+    pub(crate) fn run_and_keep<'a, S: Surrogate + Clone>(
         self,
-        evaluator: &mut Evaluator<'_>,
+        evaluator: &mut Evaluator<'a>,
         surrogate: &S,
         learn: impl FnOnce(&mut Learner<'_, '_, S>) -> Result<(), Interruption>,
         inspect: impl FnOnce(&mut Learner<'_, '_, S>) -> Result<(), Interruption>,
-    ) -> Result<Estimate, Error> {
+    ) -> Result<(Estimate, Emulator<'a, S>), Error> {
         let mut streams = Streams::new(evaluator.seed());
         let initial_runs = self.initial_runs;
-        let limit =
+        let by_budget =
             if evaluator.max_calls().is_some() { MAX_RUNS } else { initial_runs + DEFAULT_RUNS };
+        let limit = self.max_runs.unwrap_or(by_budget);
         let chart = Chart::new(evaluator.prior(), self.space);
         let training = TrainingSet::from_design(
             evaluator,
@@ -110,20 +123,19 @@ impl Frame {
             .and_then(|()| learn(&mut learner))
             .and_then(|()| learner.verify(self.standard))
             .and_then(|assessment| inspect(&mut learner).map(|()| assessment));
-        match verified {
+        let estimate = match verified {
             Ok(assessment) => learner.conclude(assessment, self),
             Err(Interruption::Stalled(reason)) => learner.best_so_far(self.standard, reason),
             Err(Interruption::Error(error)) => Err(error),
-        }
+        }?;
+        Ok((estimate, learner.emulator))
     }
 }
 
 impl<S: Surrogate + Clone> Learner<'_, '_, S> {
     fn first_fit(&mut self) -> Result<(), Interruption> {
         if !self.emulator.training.can_be_fitted() {
-            return Err(Interruption::Stalled(
-                "too few runs had a likelihood above zero".to_owned(),
-            ));
+            return Err(Interruption::too_few_runs());
         }
         // Failed runs may have left the design too small for this surrogate.
         let limit = (self.emulator.training.runs() + self.initial_runs.max(10)).min(self.limit);
@@ -152,15 +164,12 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             self.emulator.refresh().map_err(|error| Interruption::Stalled(error.to_string()))?;
         }
         if values.is_empty() || self.evaluator.halt().is_some() {
-            let runs = self.emulator.training.runs();
-            return Err(Interruption::Stalled(format!(
-                "the surrogate was not accurate enough after {runs} runs"
-            )));
+return Err(Interruption::inaccurate(self.emulator.training.runs()));
         }
         Ok(values)
     }
 
-    fn conclude(mut self, assessment: Assessment, frame: Frame) -> Result<Estimate, Error> {
+    fn conclude(&mut self, assessment: Assessment, frame: Frame) -> Result<Estimate, Error> {
         let (surveyed, survey_error) =
             (assessment.posterior.ln_evidence(), assessment.posterior.ln_evidence_error());
         let (target, streams) = (&mut Credible(&self.emulator), &mut self.streams);
@@ -215,7 +224,7 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
         Ok(estimate.with_surrogate_error(surrogate_error))
     }
 
-    fn best_so_far(mut self, standard: Standard, reason: String) -> Result<Estimate, Error> {
+    fn best_so_far(&mut self, standard: Standard, reason: String) -> Result<Estimate, Error> {
         let status = Status::Unfinished(reason);
         if self.emulator.is_fitted() {
             let assessment = self.sample_fully(standard)?;

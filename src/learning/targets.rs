@@ -6,7 +6,7 @@ use crate::sampler::Target;
 use crate::surrogate::Surrogate;
 
 /// The best guess of `ln L`.
-pub(super) struct Credible<'e, 'a, S>(pub &'e Emulator<'a, S>);
+pub(crate) struct Credible<'e, 'a, S>(pub &'e Emulator<'a, S>);
 
 impl<S: Surrogate + Clone> Target for Credible<'_, '_, S> {
     fn dimension(&self) -> usize {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::noise::UnknownLevel;
 use super::{DataGroup, Model, Observations};
 use crate::numerics::points::dot;
+use crate::prior::Prior;
 
 /// Larger residuals are drawn in, so that no fourth power overflows.
 const MAX_RESIDUAL: f64 = 1e60;
@@ -43,8 +44,10 @@ pub(crate) struct Residuals {
 }
 
 impl Residuals {
-    /// An unknown noise level is measured in units of its value among the `typical` parameters.
-    pub(crate) fn new(observations: &Observations<dyn Model + '_>, typical: Vec<f64>) -> Self {
+    /// An unknown noise level is measured in units of its value at the prior's centre.
+    pub(crate) fn new(observations: &Observations<dyn Model + '_>, prior: &dyn Prior) -> Self {
+        let mut typical = vec![0.0; prior.names().len()];
+        prior.transform(&vec![0.0; prior.dimension()], &mut typical);
         let mut blocks: Vec<Block> = Vec::new();
         let mut first = 0;
         for group in &observations.groups {
@@ -181,12 +184,12 @@ impl Block {
         self.ln_constant - fall - 0.5 * self.measurements * level.ln()
     }
 
-    /// `ln E[L]` if each residual has an independent normal error, of variance `scale` times its entry
+    /// `ln E[L^power]` if each residual has an independent normal error, of variance `scale` times its entry
     /// in `variances`. Where the error's own size counts, it is taken `stretch` times as large.
     /// Directions that are left out have no residual, and the first variance.
-    pub(crate) fn ln_expected(&self, residuals: &[f64], variances: &[f64], (scale, stretch): (f64, f64), level: f64) -> f64 {
+    pub(crate) fn ln_expected(&self, residuals: &[f64], variances: &[f64], (scale, stretch): (f64, f64), level: f64, power: f64) -> f64 {
         let (mut fall, mut ln_volume, mut volume) = (0.0, 0.0, 1.0_f64);
-        let (relative, stretched) = (scale / level, scale * stretch * stretch);
+        let (relative, stretched) = (power * scale / level, power * scale * stretch * stretch);
         for (output, (&residual, variance)) in residuals.iter().zip(variances).enumerate() {
             let widened = level + stretched * variance;
             fall += match &self.student {
@@ -204,7 +207,7 @@ impl Block {
             None => (0.5 * self.scatter / level, 1.0),
             Some(student) => (0.0, student.offsets[0].len() as f64),
         };
-        self.ln_constant - fall - scatter - 0.5 * (self.measurements * level.ln() + copies * (ln_volume + volume.ln()))
+        power * (self.ln_constant - fall - scatter - 0.5 * self.measurements * level.ln()) - 0.5 * copies * (ln_volume + volume.ln())
     }
 
     /// The slope of `-ln L` by one residual, and a positive curvature to go with it.

@@ -161,7 +161,7 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
             Ok(())
         };
         let frame = self.shared.frame(10, FinalSampler::Subsets);
-        let estimate = frame.run_and_inspect(evaluator, &self.surrogate, learn, integrate)?;
+        let (estimate, _) = frame.run_and_keep(evaluator, &self.surrogate, learn, integrate)?;
         Ok(Estimate { evidence_bound, ..estimate })
     }
 }

@@ -45,6 +45,7 @@ impl Shared {
     pub(super) fn frame(&self, default_runs: usize, sampler: FinalSampler) -> Frame {
         Frame {
             initial_runs: self.initial_runs.unwrap_or(default_runs),
+            max_runs: None,
             space: Space::Standard,
             standard: self.standard,
             sampler,

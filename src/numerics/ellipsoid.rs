@@ -33,6 +33,10 @@ impl Ellipsoid {
         self.centre.len()
     }
 
+    pub(crate) fn centre(&self) -> &[f64] {
+        &self.centre
+    }
+
     fn factor_row(&self, i: usize) -> &[f64] {
         &self.factor[i * (i + 1) / 2..][..=i]
     }

@@ -1,6 +1,6 @@
 //! Sums of logarithms, and statistics of weighted samples.
 
-use super::points::{dot, max};
+use super::points::{descending, dot, max};
 use super::roots::bisect;
 
 pub(crate) fn ln_sum_exp(terms: &[f64]) -> f64 {
@@ -82,6 +82,23 @@ pub(crate) fn thinned(weights: &[f64], count: usize, offset: f64) -> Vec<(usize,
         .chunk_by(|a, b| a == b)
         .map(|copies| (copies[0], copies.len() as f64 / count as f64))
         .collect()
+}
+
+/// `count` different indices, or all with weight if those are fewer, each with the share that it stands
+/// for. Weights above a threshold are kept, and the rest are resampled (Fearnhead and Clifford, 2003).
+pub(crate) fn distinct_draws(weights: &[f64], count: usize, offset: f64) -> Vec<(usize, f64)> {
+    let (mut rest, mut draws) = (weights.to_vec(), Vec::new());
+    let mut total: f64 = weights.iter().sum();
+    for index in descending(weights).into_iter().take(count) {
+        if weights[index] == 0.0 || weights[index] * ((count - draws.len()) as f64) < total {
+            break;
+        }
+        total -= std::mem::take(&mut rest[index]);
+        draws.push((index, weights[index]));
+    }
+    let left = count - draws.len();
+    draws.extend(thinned(&rest, left, offset).into_iter().map(|(index, share)| (index, share * total.max(f64::MIN_POSITIVE))));
+    draws
 }
 
 #[cfg(test)]

@@ -22,7 +22,7 @@ impl Posterior {
         prior: &dyn Prior,
         evaluator: Evaluator<'_>,
     ) -> Result<Self, Error> {
-        let Estimate { sample, ln_evidence, ln_evidence_error, evidence_bound, status, mut warnings } = estimate;
+        let Estimate { sample, ln_evidence, ln_evidence_error, evidence_bound, route, correction, status, mut warnings } = estimate;
         let dimension = evaluator.dimension();
         same_length(
             "the estimate's list of coordinates",
@@ -75,6 +75,8 @@ impl Posterior {
             calls: evaluator.calls(),
             batches: evaluator.batches(),
             failures: evaluator.failures().count,
+            route,
+            correction,
             status: match (status, evaluator.halt()) {
                 (status @ Status::Converged, _) | (status, None) => status,
                 (_, Some(Halt::Budget)) => Status::BudgetSpent,

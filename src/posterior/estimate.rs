@@ -1,6 +1,6 @@
 //! What a method hands back.
 
-use super::{Status, Warning};
+use super::{Correction, Route, Status, Warning};
 use crate::sampler::Sample;
 use crate::sampler::rejection::Rejection;
 
@@ -11,6 +11,8 @@ pub struct Estimate {
     pub(crate) ln_evidence: f64,
     pub(crate) ln_evidence_error: f64,
     pub(crate) evidence_bound: Option<f64>,
+    pub(crate) route: Option<Route>,
+    pub(crate) correction: Option<Correction>,
     pub(crate) status: Status,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -48,6 +50,8 @@ impl Estimate {
             ln_evidence: sample.ln_evidence(),
             ln_evidence_error: sample.ln_evidence_error(),
             evidence_bound: None,
+            route: None,
+            correction: None,
             sample,
             status,
             warnings: Vec::new(),

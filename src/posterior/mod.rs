@@ -3,11 +3,13 @@
 mod assemble;
 mod display;
 mod estimate;
+mod route;
 mod status;
 
 use nalgebra::DMatrix;
 
 pub use estimate::Estimate;
+pub use route::{Correction, Route};
 pub use status::{Status, Warning};
 
 use crate::error::{Error, count_within, within};
@@ -46,6 +48,8 @@ pub struct Posterior {
     calls: usize,
     batches: usize,
     failures: usize,
+    route: Option<Route>,
+    correction: Option<Correction>,
     status: Status,
     warnings: Vec<Warning>,
     levels: Vec<Level>,
@@ -161,6 +165,16 @@ impl Posterior {
     /// The number of calls that failed.
     pub fn failures(&self) -> usize {
         self.failures
+    }
+
+    /// The route that [`Auto`](crate::Auto) chose. `None` for other methods.
+    pub fn route(&self) -> Option<Route> {
+        self.route
+    }
+
+    /// The outcome of [`Auto::correction`](crate::Auto::correction), if it was made.
+    pub fn correction(&self) -> Option<Correction> {
+        self.correction
     }
 
     /// How the update ended.

@@ -2,6 +2,13 @@
 
 use std::fmt;
 
+use crate::numerics::incomplete::gamma_tails;
+use crate::numerics::points::{column, dot, max};
+use crate::sampler::Sample;
+
+/// The prior's chance of so remote a posterior, below which the two conflict.
+const CONFLICT: f64 = 1e-3;
+
 /// How an update ended. Under any status but `Converged`, the result is only the best so far.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -63,6 +70,42 @@ pub enum Warning {
         /// The effective sample size.
         size: f64,
     },
+    /// No parameters that the posterior allows fit the data to within the noise. The model is wrong or
+    /// the noise too small, so the posterior is narrower than what is really known. From [`Auto`](crate::Auto),
+    /// for Gaussian and lognormal noise of known size.
+    #[non_exhaustive]
+    PoorFit {
+        /// The chance that the noise leaves residuals as large as the best fit's. It is below 0.001.
+        probability: f64,
+    },
+    /// The posterior lies far out in the prior's tail, so the data contradict the prior. From [`Auto`](crate::Auto).
+    #[non_exhaustive]
+    PriorConflict {
+        /// The prior's mass at least as far out. It is below 0.001.
+        probability: f64,
+    },
+    /// [`Auto`](crate::Auto)'s climbs ended on different summits, so a mode that none of them reached may
+    /// be missing. A smaller [tolerance](crate::Auto::tolerance) makes more climbs.
+    #[non_exhaustive]
+    SeveralSummits {
+        /// The summits found, whether or not they hold posterior mass.
+        summits: usize,
+        /// The climbs made.
+        climbs: usize,
+    },
+}
+
+impl Warning {
+    /// Tests the posterior's mean square distance from the prior's centre, overall and along each axis.
+    pub(crate) fn prior_conflict(sample: &Sample) -> Option<Self> {
+        let weights = sample.weights();
+        let dimension = sample.points.len().checked_div(weights.len())?;
+        let mean_square = |axis| dot(&column(&sample.points, dimension, axis).iter().map(|z| z * z).collect::<Vec<_>>(), &weights);
+        let squares: Vec<f64> = (0..dimension).map(mean_square).collect();
+        let beyond = |freedom: f64, square: f64| gamma_tails(0.5 * freedom, (0.5 * square.max(1e-100)).ln()).upper;
+        let probability = beyond(dimension as f64, squares.iter().sum()).min(dimension as f64 * beyond(1.0, max(&squares)));
+        (probability < CONFLICT).then_some(Self::PriorConflict { probability })
+    }
 }
 
 impl fmt::Display for Warning {
@@ -81,6 +124,15 @@ impl fmt::Display for Warning {
                 )
             }
             Self::FlatLikelihood => f.write_str("every run gave the same ln L: the data say nothing, or the runs missed where they point"),
+            Self::PoorFit { probability } => {
+                write!(f, "the model cannot fit the data: the noise leaves residuals so large with probability {probability:.0e}")
+            }
+            Self::PriorConflict { probability } => {
+                write!(f, "the data conflict with the prior, which has {probability:.0e} of its mass as far out as the posterior")
+            }
+            Self::SeveralSummits { summits, climbs } => {
+                write!(f, "{climbs} climbs ended on {summits} different summits, so a further mode may have been missed")
+            }
             Self::FewEffectiveSamples { size } => {
                 write!(
                     f,

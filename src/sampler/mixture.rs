@@ -2,6 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::{Sample, Target};
+use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::random::Streams;
 use crate::numerics::weights::ln_sum_exp;
@@ -69,6 +71,13 @@ impl Mixture {
                 component.shape.colour(point);
             }
         })
+    }
+
+    /// Weighted draws, for a target that refuses no point.
+    pub(crate) fn sample(&self, target: &mut impl Target, count: usize, streams: &mut Streams) -> Result<Sample, Error> {
+        let points = self.draw(count, streams);
+        let ln_weights = target.evaluate(&points)?.iter().zip(self.ln_ratios(&points)).map(|(value, ratio)| value + ratio).collect();
+        Ok(Sample::independent(points, ln_weights))
     }
 
     /// `ln(prior density / mixture density)` at each point.

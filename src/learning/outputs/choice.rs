@@ -33,6 +33,11 @@ impl<'c, 'a> Chooser<'c, 'a> {
         Self { emulator, review, shortlist, errors, taken: emulator.runs.training.all_sites() }
     }
 
+    /// The error that the runs chosen so far are expected to leave.
+    pub(super) fn error(&self) -> f64 {
+        self.errors.0.hypot(self.errors.1)
+    }
+
     /// A new point for this aim, or else one in the largest gap.
     pub(super) fn next(&mut self, aim: Aim, stream: &mut Stream) -> Result<Option<Vec<f64>>, Error> {
         let point = match aim {
@@ -111,7 +116,7 @@ impl<'c, 'a> Chooser<'c, 'a> {
         let best = training.best();
         let hope = |index: usize| {
             let forecast = forecasts[index];
-            -tune("HOPE", 1.0) * (1.0 + (best - forecast.expected).max(0.0)).ln() + (1.0 - 0.9 * forecast.chance.failure).ln()
+            -tune("HOPE", 0.5) * (best - forecast.expected).max(tune("HF", 5.0)).ln() + (1.0 - 0.9 * forecast.chance.failure).ln()
         };
         self.pick(&points, |index, gap| guidance * hope(index) + reaches(index, gap))
     }

@@ -3,14 +3,15 @@
 
 use rayon::prelude::*;
 
-use super::ascent::{information, stencil};
+use super::ascent::{Levels, Slope, information, stencil};
 use super::frame::Frame;
 use super::patch::{Patch, Prediction};
 use super::runs::Runs;
 use crate::error::Error;
-use crate::numerics::points::{descending, gather, nth_largest};
+use crate::numerics::points::{descending, dot, gather, nth_largest};
 use crate::numerics::tune;
 use crate::numerics::weights::ln_sum_exp;
+use crate::sampler::Target;
 use crate::surrogate::Chance;
 
 /// Recipes are kept until the runs have grown by this factor.
@@ -24,6 +25,7 @@ const NARROWING: f64 = 0.15;
 /// and Kriging's errors have heavier tails than the normal distribution.
 const OUTLIER_CHANCE: f64 = 0.1;
 const OUTLIER_VARIANCE: f64 = 9.0;
+const HEADROOM: f64 = 3.0;
 const BLOCK: usize = 128;
 
 /// What the emulator says of the likelihood at a point, if the run there works.
@@ -64,21 +66,61 @@ impl Forecast {
     }
 }
 
-pub(super) struct Emulator<'a> {
-    pub runs: Runs<'a>,
+/// If the best fit is poor, a perfect one elsewhere would be so likely that it would outweigh any
+/// odds against it. What matters is only the chance of a better fit. So `L` is capped just above
+/// the best, and its mean is bounded by that of a `power` of it, as Chernoff did.
+#[derive(Debug, Clone, Copy)]
+struct Ceiling {
+    ln_likelihood: f64,
+    power: f64,
+}
+
+pub(crate) struct Emulator<'a> {
+    pub(super) runs: Runs<'a>,
     /// At a site, the last one that holds it speaks.
-    pub patches: Vec<Patch>,
+    pub(super) patches: Vec<Patch>,
     runs_at_fit: usize,
+    ceiling: Option<Ceiling>,
+}
+
+impl Target for &Emulator<'_> {
+    fn dimension(&self) -> usize {
+        self.runs.training.dimension
+    }
+
+    fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        Ok(self.forecasts(points)?.into_iter().map(Forecast::ln_likelihood).collect())
+    }
 }
 
 impl<'a> Emulator<'a> {
     pub(super) fn new(runs: Runs<'a>) -> Self {
-        Self { runs, patches: Vec::new(), runs_at_fit: 0 }
+        Self { runs, patches: Vec::new(), runs_at_fit: 0, ceiling: None }
     }
 
     /// Takes in the new runs. Returns false, and keeps the last fit, if no patch can be fitted.
-    pub(super) fn refresh(&mut self, choose_anew: bool) -> bool {
+    pub(super) fn refresh(&mut self, choose_anew: bool) -> Result<bool, Error> {
         self.runs.training.classify();
+        if !self.fit(choose_anew) {
+            return Ok(false);
+        }
+        let (runs, best) = (&self.runs, self.runs.best());
+        let patch = self.speaker(runs.site(best));
+        let summit = Slope { runs, patch, levels: Levels::Fitted, tether: None }.ascend(runs.point(best), 3.0)?;
+        let residuals = patch.residuals(&runs.training.chart.sites_of(&summit.point)?);
+        let (mut ln_likelihood, mut squares, mut outputs) = (HEADROOM, 0.0, 0);
+        for (block, range) in runs.blocks().iter().zip(&patch.ranges) {
+            let own = &residuals.col_as_slice(0)[range.clone()];
+            let level = block.fitted_level(own);
+            ln_likelihood += block.ln_likelihood(own, level);
+            (squares, outputs) = (squares + dot(own, own) / level, outputs + block.outputs());
+        }
+        let power = outputs as f64 / squares;
+        self.ceiling = (power < 0.5).then_some(Ceiling { ln_likelihood, power });
+        Ok(true)
+    }
+
+    fn fit(&mut self, choose_anew: bool) -> bool {
         let (runs, count) = (&self.runs, self.runs.count());
         if !choose_anew && (count as f64) < REFIT_GROWTH * self.runs_at_fit as f64 {
             let update = |patch: &Patch| {
@@ -197,15 +239,17 @@ impl<'a> Emulator<'a> {
 
     fn judge(&self, patch: &Patch, prediction: &Prediction, column: usize, levels: &[f64], forecast: &mut Forecast) {
         let (scale, stretch) = (prediction.scales[column], prediction.stretches[column]);
-        let mut expected = [(1.0 - OUTLIER_CHANCE).ln(), OUTLIER_CHANCE.ln()];
-        for ((block, range), &level) in self.runs.blocks().iter().zip(&patch.ranges).zip(levels) {
-            let (own, variances) = (&prediction.residuals.col_as_slice(column)[range.clone()], &patch.variances[range.clone()]);
-            forecast.value += block.ln_likelihood(own, level);
-            for (sum, factor) in expected.iter_mut().zip([1.0, OUTLIER_VARIANCE]) {
-                *sum += block.ln_expected(own, variances, (factor * scale, stretch), level);
-            }
-        }
-        forecast.expected = ln_sum_exp(&expected);
+        let blocks = || {
+            let residuals = prediction.residuals.col_as_slice(column);
+            self.runs.blocks().iter().zip(&patch.ranges).zip(levels).map(|((block, range), &level)| (block, &residuals[range.clone()], &patch.variances[range.clone()], level))
+        };
+        let ln_moment = |power: f64| {
+            let given = |factor: f64| blocks().map(|(block, own, variances, level)| block.ln_expected(own, variances, (factor * scale, stretch), level, power)).sum::<f64>();
+            ln_sum_exp(&[(1.0 - OUTLIER_CHANCE).ln() + given(1.0), OUTLIER_CHANCE.ln() + given(OUTLIER_VARIANCE)])
+        };
+        forecast.value = blocks().map(|(block, own, _, level)| block.ln_likelihood(own, level)).sum();
+        let bound = self.ceiling.map_or(f64::INFINITY, |Ceiling { ln_likelihood, power }| ln_moment(power) + (1.0 - power) * ln_likelihood);
+        forecast.expected = ln_moment(1.0).min(bound);
         let terms = self.error_terms(patch, prediction, column, levels);
         forecast.sd = terms.map(|(linear, quadratic)| linear * linear + 0.5 * quadratic * quadratic).sum::<f64>().sqrt();
     }

@@ -217,7 +217,8 @@ fn knees(runs: &Runs<'_>, members: &[usize]) -> Vec<f64> {
     let noise = max(&runs.fitted_levels(runs.best())).sqrt();
     let lowest = tune("KNEE", 2.0) * misfits.iter().copied().fold(f64::INFINITY, f64::min).max(3.0 * noise);
     let range = max(&misfits) / lowest;
-    [(25.0, range.sqrt().min(30.0)), (2.0, 1.0)].into_iter().filter(|&(needed, _)| range > needed).map(|(_, factor)| lowest * factor).collect()
+    let rungs = (range / 2.0).log(10.0).ceil().clamp(0.0, 3.0);
+    (0..rungs as u32).rev().map(|rung| lowest * range.min(1e8).powf(f64::from(rung) / rungs)).collect()
 }
 
 /// The eigenvalues, rising, and eigenvectors of `rootᵀ root`, for a block with this many `outputs`.

@@ -2,19 +2,18 @@
 
 use faer::Mat;
 
-use super::ascent::{Levels, Slope};
 use super::emulator::{Emulator, Forecast};
 use super::ridge::Ridge;
+use super::summits::summits;
 use crate::error::Error;
 use crate::learning::survey::{Survey, anchors, plan};
-use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::matrix::product;
-use crate::numerics::points::{column, descending, dot, gather, max, row};
+use crate::numerics::points::{column, dot, gather, max, row};
 use crate::numerics::random::{Stream, Streams};
 use crate::numerics::tune;
 use crate::numerics::weights::{ln_sum_exp, mean_and_sd, thinned};
 use crate::sampler::cross_entropy::Plan;
-use crate::sampler::mixture::Component;
+use crate::sampler::mixture::Mixture;
 use crate::sampler::{Sample, Target};
 
 /// The candidates among which the errors' correlations are worked out.
@@ -24,9 +23,12 @@ const SHORTLIST: usize = 300;
 const FARTHEST: f64 = 25.0;
 /// An error of `ln Z` matters half as much as one of a mean in sds.
 const EVIDENCE_WEIGHT: f64 = 0.5;
-const MAX_SUMMITS: usize = 6;
-const SUMMIT_STARTS: usize = 24;
-const SUMMIT_SHARE: f64 = 0.4;
+/// The shares of the normal approximations at the summits: in the first mixture, and in the last.
+const FIRST_SUMMIT_SHARE: f64 = 0.4;
+const LAST_SUMMIT_SHARE: f64 = 0.15;
+const MAX_FINAL_ROUNDS: usize = 12;
+/// Below this effective share of its draws, a mixture is taken to have met a thin ridge.
+const POOR_EFFICIENCY: f64 = 0.05;
 
 /// The posterior's mean and sd on each axis.
 #[derive(Debug, Clone, Default)]
@@ -58,7 +60,7 @@ struct Interest<'e, 'a>(&'e Emulator<'a>, &'e Moments);
 impl Interest<'_, '_> {
     fn at(&self, point: &[f64], forecast: Forecast) -> f64 {
         let leverage = self.1.leverage(point).ln();
-        ln_sum_exp(&[forecast.ln_likelihood(), forecast.ln_output_doubt() + leverage, forecast.ln_failure_doubt() + leverage])
+        ln_sum_exp(&[forecast.ln_likelihood() + (leverage - 3.0).max(0.0), forecast.ln_output_doubt() + leverage, forecast.ln_failure_doubt() + leverage])
     }
 }
 
@@ -96,6 +98,8 @@ pub(super) struct Review {
     pub ln_evidence_error: f64,
     /// The share of the evidence that is in doubt, point by point.
     pub doubt: f64,
+    /// The chance that the noise leaves residuals as large as those of the best sample that has weight.
+    pub fit_probability: Option<f64>,
 }
 
 #[derive(Debug, Default)]
@@ -109,18 +113,28 @@ impl Reviewer {
     /// A rough look, or with an `effective_size` a thorough one that also searches from the prior.
     pub(super) fn review(&mut self, emulator: &Emulator<'_>, effective_size: Option<f64>, streams: &mut Streams) -> Result<Review, Error> {
         let (runs, dimension) = (&emulator.runs, emulator.runs.training.dimension);
-        let effort = match effective_size {
-            Some(size) => Plan { samples_per_round: Plan::default_samples(dimension).max(size as usize), ..plan(dimension, size, if self.ridge.is_some() { 3 } else { 8 }) },
-            None => plan(dimension, 100.0, 3),
-        };
-        let components = [anchors(&runs.training, &runs.scores), summits(emulator)?].concat();
+        let summits = summits(emulator, effective_size.is_some(), &mut streams.stream())?;
+        let first = anchors(&runs.training, &runs.scores).into_iter().chain(summits.components(FIRST_SUMMIT_SHARE)).collect();
         let mut interest = Interest(emulator, &self.moments);
-        let mut sample = self.survey.sample(&mut interest, components, effective_size.is_some(), effort, streams)?;
-        let efficiency = sample.weight_balance() / sample.draws as f64;
-        if let Some(ordinary) = self.survey.proposal().filter(|_| efficiency > 0.0 && efficiency < tune("EFF", 0.05) * if effective_size.is_some() { 2.0 } else { 1.0 }) {
+        let effort = if effective_size.is_some() { plan(dimension, 1000.0, 5) } else { plan(dimension, 100.0, 3) };
+        let mut sample = self.survey.sample(&mut interest, first, effective_size.is_some(), effort, streams)?;
+        // A fit drops a mode that few draws have hit.
+        let fitted = self.survey.proposal().into_iter().flat_map(|fitted| fitted.components(1.0 - LAST_SUMMIT_SHARE));
+        let ordinary = Mixture::new(dimension, fitted.chain(summits.components(LAST_SUMMIT_SHARE)).collect());
+        let mut poor = POOR_EFFICIENCY;
+        if let Some(size) = effective_size {
+            (sample, poor) = (Sample::default(), 2.0 * poor);
+            for _ in 0..MAX_FINAL_ROUNDS {
+                sample.merge(ordinary.sample(&mut interest, Plan::default_samples(dimension).max(size as usize), streams)?);
+                if !(poor * sample.draws as f64..size).contains(&sample.weight_balance()) {
+                    break;
+                }
+            }
+        }
+        if (1.0..poor * sample.draws as f64).contains(&sample.weight_balance()) {
             let moves = if self.ridge.is_none() || effective_size.is_some() { 5 } else { 0 };
             let ridge = self.ridge.get_or_insert_with(|| Ridge::new(&sample, streams));
-            let along = ridge.sample(emulator, &mut interest, ordinary, (moves, effective_size.unwrap_or(0.0)), streams)?;
+            let along = ridge.sample(emulator, &mut interest, &ordinary, (moves, effective_size.unwrap_or(0.0)), streams)?;
             if along.weight_balance() > sample.weight_balance() {
                 sample = along;
             }
@@ -133,30 +147,6 @@ impl Reviewer {
         self.moments = review.moments.clone();
         Ok(review)
     }
-}
-
-/// A normal approximation at each summit of the emulator that the best runs lead to.
-fn summits(emulator: &Emulator<'_>) -> Result<Vec<Component>, Error> {
-    let runs = &emulator.runs;
-    let (mut shapes, mut scratch): (Vec<Ellipsoid>, _) = (Vec::new(), vec![0.0; runs.training.dimension]);
-    let near = 4.0 * scratch.len() as f64 + 12.0;
-    let mut starts = 0;
-    for run in descending(&runs.scores).into_iter().take(SUMMIT_STARTS) {
-        if starts == MAX_SUMMITS {
-            break;
-        }
-        if shapes.iter().any(|shape| shape.whiten(runs.point(run), &mut scratch) < near) {
-            continue;
-        }
-        starts += 1;
-        let slope = Slope { runs, patch: emulator.speaker(runs.site(run)), levels: Levels::Sampled, tether: None };
-        let summit = slope.ascend(runs.point(run), 8.0)?;
-        if shapes.iter().all(|shape| shape.whiten(&summit.point, &mut scratch) > 1.0) {
-            shapes.extend(summit.shape());
-        }
-    }
-    let share = SUMMIT_SHARE / shapes.len() as f64;
-    Ok(shapes.into_iter().map(|shape| Component { share, shape }).collect())
 }
 
 impl Review {
@@ -205,6 +195,7 @@ impl Review {
             failure_error: tune("FE", 0.6) * max(&failure_errors),
             ln_evidence_error,
             doubt: doubts.iter().sum(),
+            fit_probability: best_fit(emulator, &posterior, forecasts)?,
             moments,
             posterior,
         })
@@ -214,6 +205,14 @@ impl Review {
         // Without any weight there is nothing to be sure of.
         if self.posterior.weight_balance() > 0.0 { self.output_error.hypot(self.failure_error) } else { f64::MAX }
     }
+}
+
+fn best_fit(emulator: &Emulator<'_>, posterior: &Sample, forecasts: &[Forecast]) -> Result<Option<f64>, Error> {
+    let draws = thinned(&posterior.weights(), 1000, 0.5).into_iter().map(|(index, _)| index);
+    let Some(best) = draws.max_by(|&a, &b| forecasts[a].value.total_cmp(&forecasts[b].value)) else { return Ok(None) };
+    let (runs, patch) = (&emulator.runs, &emulator.patches[forecasts[best].patch]);
+    let residuals = patch.residuals(&runs.training.chart.sites_of(row(&posterior.points, runs.training.dimension, best))?);
+    Ok(runs.fit_probability(patch.ranges.iter().map(|range| &residuals.col_as_slice(0)[range.clone()])))
 }
 
 /// The correlations of the outputs' errors among the points, and those of the errors of `ln L`.

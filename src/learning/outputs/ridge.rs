@@ -43,9 +43,7 @@ impl Ridge {
             components.extend(ordinary.components(ORDINARY_SHARE));
             let mixture = Mixture::new(dimension, components);
             let count = Plan::default_samples(dimension).max(if round < moves { 0 } else { size as usize });
-            let points = mixture.draw(count, streams);
-            let ln_weights = target.evaluate(&points)?.iter().zip(mixture.ln_ratios(&points)).map(|(value, ratio)| value + ratio).collect();
-            let draws = Sample::independent(points, ln_weights);
+            let draws = mixture.sample(target, count, streams)?;
             if draws.weight_balance() == 0.0 {
                 return Ok(draws);
             }

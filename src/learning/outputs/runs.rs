@@ -2,7 +2,8 @@
 
 use crate::error::Error;
 use crate::evaluate::Evaluator;
-use crate::learning::space::parameters;
+use crate::learning::learner::Interruption;
+use crate::learning::space::{Chart, parameters};
 use crate::learning::training::TrainingSet;
 use crate::likelihood::residuals::{Block, Residuals};
 use crate::numerics::incomplete::gamma_tails;
@@ -70,7 +71,23 @@ impl<'a> Runs<'a> {
         Ok(values.iter().map(|value| if value.is_finite() { next.next() } else { None }).collect())
     }
 
-    pub(super) fn catch_up(&mut self) {
+    /// Two runs more than a linear model has terms.
+    pub(super) fn design_size(chart: &Chart<'_>) -> usize {
+        chart.dimension() + 3
+    }
+
+    /// Makes up for runs of the first design that failed.
+    pub(super) fn complete_design(&mut self, evaluator: &mut Evaluator<'_>, limit: usize) -> Result<(), Interruption> {
+        while self.count() < Self::design_size(&self.training.chart) {
+            if !self.training.extend_design(evaluator, limit)? {
+                return Err(Interruption::too_few_runs());
+            }
+            self.catch_up();
+        }
+        Ok(())
+    }
+
+    fn catch_up(&mut self) {
         for outputs in self.training.outputs.iter_mut().flat_map(std::mem::take).collect::<Vec<_>>() {
             let blocks = self.residuals.of(&outputs).zip(&self.residuals.blocks).zip(&mut self.spans);
             let coordinates: Vec<Vec<f64>> = blocks
@@ -115,10 +132,10 @@ impl<'a> Runs<'a> {
         blocks.map(|((first, second), level)| padded_squared_distance(first, second) / level).sum::<f64>().sqrt()
     }
 
-    /// The chance that the noise leaves residuals as large as a run's, among the outputs whose
+    /// The chance that the noise leaves residuals as large as each block's here, among the outputs whose
     /// noise is Gaussian and of known size. `None` if there are none.
-    pub(super) fn fit_probability(&self, run: usize) -> Option<f64> {
-        let terms = self.blocks().iter().zip(&self.coordinates[run]).filter_map(|(block, own)| Some((block.chi_square(own)?, block.measurements())));
+    pub(super) fn fit_probability<'r>(&self, residuals: impl Iterator<Item = &'r [f64]>) -> Option<f64> {
+        let terms = self.blocks().iter().zip(residuals).filter_map(|(block, own)| Some((block.chi_square(own)?, block.measurements())));
         let (chi_square, count) = terms.reduce(|a, b| (a.0 + b.0, a.1 + b.1))?;
         Some(gamma_tails(0.5 * count, (0.5 * chi_square.max(1e-100)).ln()).upper)
     }

@@ -3,16 +3,21 @@
 use super::climb::Climb;
 use super::patch::Patch;
 use super::runs::Runs;
-use crate::numerics::points::{descending, squared_distance};
+use crate::numerics::points::{descending, max, squared_distance};
 use crate::numerics::tune;
+use crate::posterior::Warning;
 
-/// The climbs needed if all end together, and if not: for a summit that fits the data to within a
-/// known noise, which no other can top by much, and for any other.
-const CLIMBS_IF_FIT: [usize; 2] = [3, 4];
-const CLIMBS_OTHERWISE: [usize; 2] = [6, 6];
-/// Up to this many, they go on until a second one reaches the highest summit.
+/// The fewest climbs: if a summit fits the data to within a known noise, so that no other can top
+/// it by much, and otherwise.
+const CLIMBS_IF_FIT: usize = 3;
+const CLIMBS_OTHERWISE: usize = 6;
+/// Up to this many, each further summit asks for two more, and the highest of those that do not
+/// fit must be reached twice.
 const MAX_CLIMBS: usize = 9;
-const PLAUSIBLE_FIT: f64 = 1e-3;
+/// A climb may join a summit from afar once it has closed all but this share of the first design's gap to it.
+const NEARLY_THERE: f64 = 0.25;
+/// Residuals that the noise leaves less often than this do not fit.
+pub(super) const PLAUSIBLE_FIT: f64 = 1e-3;
 /// A run this much above every summit is on the way to a new one.
 const HIGHER: f64 = 3.0;
 /// A climb joins a higher summit from this near, as a root mean square over the axes.
@@ -20,6 +25,8 @@ const NEAR: f64 = 0.15;
 
 #[derive(Debug, Default)]
 pub(super) struct Search {
+    /// Multiplies the number of climbs.
+    effort: f64,
     /// Each summit's run, and how many climbs reached it.
     summits: Vec<(usize, usize)>,
     starts: Vec<usize>,
@@ -34,6 +41,15 @@ fn distance(runs: &Runs<'_>, first: usize, second: usize) -> f64 {
 }
 
 impl Search {
+    pub(super) fn new(effort: f64) -> Self {
+        Self { effort, ..Self::default() }
+    }
+
+    pub(super) fn warning(&self) -> Option<Warning> {
+        let (summits, climbs) = (self.summits.len(), self.starts.len());
+        (summits > 1).then_some(Warning::SeveralSummits { summits, climbs })
+    }
+
     pub(super) fn has_begun(&self) -> bool {
         !self.starts.is_empty()
     }
@@ -48,9 +64,10 @@ impl Search {
         let Some((summit, arrivals)) = self.highest(runs).filter(|(summit, _)| runs.scores[best] < runs.scores[*summit] + HIGHER) else {
             return Some(best);
         };
-        let fits = runs.fit_probability(summit).is_some_and(|probability| probability > PLAUSIBLE_FIT);
-        let needed = if fits { CLIMBS_IF_FIT } else { CLIMBS_OTHERWISE }[usize::from(self.summits.len() > 1)];
-        if self.starts.len() >= MAX_CLIMBS || (self.starts.len() >= needed && (fits || arrivals > 1)) {
+        let fits = runs.fit_probability(runs.coordinates[summit].iter().map(Vec::as_slice)).is_some_and(|probability| probability > PLAUSIBLE_FIT);
+        let needed = if fits { CLIMBS_IF_FIT + 2 * (self.summits.len() - 1) } else { CLIMBS_OTHERWISE };
+        let made = |climbs: usize| self.starts.len() >= (self.effort * climbs as f64).round() as usize;
+        if made(MAX_CLIMBS) || (made(needed) && (fits || arrivals > 1)) {
             return None;
         }
         let visited = || self.starts.iter().copied().chain(self.summits.iter().map(|summit| summit.0));
@@ -74,7 +91,9 @@ impl Search {
     pub(super) fn destination(&self, runs: &Runs<'_>, climb: &Climb, model: &Patch) -> Option<usize> {
         self.summits.iter().position(|&(summit, _)| {
             let levels = runs.fitted_levels(summit);
-            let foreseen = || model.test(runs, summit, &levels)[0] < tune("FORE", 0.3) * runs.separation(summit, climb.centre, &levels) * model.shrinkage(runs, climb.centre);
+            let design = max(&runs.scores[..Runs::design_size(&runs.training.chart)]);
+            let nearly_there = runs.scores[summit] - runs.scores[climb.centre] < NEARLY_THERE * (runs.scores[summit] - design);
+            let foreseen = || nearly_there && model.test(runs, summit, &levels)[0] < tune("FORE", 0.3) * runs.separation(summit, climb.centre, &levels) * model.shrinkage(runs, climb.centre);
             runs.scores[summit] > runs.scores[climb.centre] && (distance(runs, summit, climb.centre) < NEAR || foreseen())
         })
     }
