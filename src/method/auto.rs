@@ -15,7 +15,7 @@ use crate::numerics::tune;
 use crate::posterior::{Estimate, Route, Status, Warning};
 use crate::sampler::{Target, cross_entropy};
 
-const DEFAULT_TOLERANCE: f64 = 0.03;
+const DEFAULT_TOLERANCE: f64 = 0.04;
 /// A surrogate of `ln L` needs runs in the square of the inputs before it can start.
 const MAX_INPUTS_WITHOUT_OUTPUTS: usize = 20;
 const MAX_CORRECTION: usize = 10_000;

@@ -95,9 +95,8 @@ impl<'c, 'a> Chooser<'c, 'a> {
         self.errors.1 *= 0.85;
         let points = self.drawn(&self.review.failure_doubt, stream);
         let (forecasts, reaches) = (self.emulator.forecasts(&points)?, self.ln_reaches(&points)?);
-        let dimension = self.emulator.runs.training.dimension;
-        let leverage = |index| self.review.moments.leverage(row(&points, dimension, index)).ln();
-        let merits: Vec<f64> = (0..forecasts.len()).map(|index| forecasts[index].ln_failure_doubt() + 2.0 * forecasts[index].chance.doubt.ln() + leverage(index)).collect();
+        let leverages = self.review.moments.leverages(&self.emulator.runs, &points);
+        let merits: Vec<f64> = (0..forecasts.len()).map(|index| forecasts[index].ln_failure_doubt() + 2.0 * forecasts[index].chance.doubt.ln() + leverages[index].ln()).collect();
         self.pick(&points, |index, gap| merits[index] + reaches(index, gap))
     }
 
@@ -111,12 +110,12 @@ impl<'c, 'a> Chooser<'c, 'a> {
     /// the more the emulator would have to be wrong for it to hold posterior mass.
     fn exploring(&mut self, guidance: f64, stream: &mut Stream) -> Result<Option<Vec<f64>>, Error> {
         let training = &self.emulator.runs.training;
-        let points = Sobol::new(training.dimension, stream).take(4 * CANDIDATES, 1.2);
+        let points = Sobol::new(training.dimension, stream).take(4 * CANDIDATES, 1.0 + 1.0 / training.dimension.max(2) as f64);
         let (forecasts, reaches) = (self.emulator.forecasts(&points)?, self.ln_reaches(&points)?);
-        let best = training.best();
+        let (best, leverages) = (training.best(), self.review.moments.leverages(&self.emulator.runs, &points));
         let hope = |index: usize| {
             let forecast = forecasts[index];
-            -tune("HOPE", 0.5) * (best - forecast.expected).max(tune("HF", 5.0)).ln() + (1.0 - 0.9 * forecast.chance.failure).ln()
+            -tune("HOPE", 0.5) * (best - forecast.expected).max(tune("HF", 5.0)).ln() + tune("EL", 1.0) * leverages[index].ln() + (1.0 - 0.9 * forecast.chance.failure).ln()
         };
         self.pick(&points, |index, gap| guidance * hope(index) + reaches(index, gap))
     }

@@ -189,7 +189,7 @@ impl<'a> Emulator<'a> {
             let place = outer.members.binary_search(run).ok().filter(|_| distances[*run] <= inner)?;
             Some(outer.ln_errors[place] - ln_error)
         };
-        if patch.members.iter().zip(&patch.ln_errors).filter_map(gain).sum::<f64>() > tune("LG", 0.0) {
+        if patch.members.iter().zip(&patch.ln_errors).filter_map(gain).sum::<f64>() > tune("LG", 4.0) {
             self.patches.push(patch);
         }
     }
@@ -245,7 +245,7 @@ impl<'a> Emulator<'a> {
         };
         let ln_moment = |power: f64| {
             let given = |factor: f64| blocks().map(|(block, own, variances, level)| block.ln_expected(own, variances, (factor * scale, stretch), level, power)).sum::<f64>();
-            ln_sum_exp(&[(1.0 - OUTLIER_CHANCE).ln() + given(1.0), OUTLIER_CHANCE.ln() + given(OUTLIER_VARIANCE)])
+            ln_sum_exp(&[(1.0 - OUTLIER_CHANCE).ln() + given(1.0), OUTLIER_CHANCE.ln() + given(OUTLIER_VARIANCE), tune("WILD", 0.01).ln() + given(100.0)])
         };
         forecast.value = blocks().map(|(block, own, _, level)| block.ln_likelihood(own, level)).sum();
         let bound = self.ceiling.map_or(f64::INFINITY, |Ceiling { ln_likelihood, power }| ln_moment(power) + (1.0 - power) * ln_likelihood);

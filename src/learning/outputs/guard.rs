@@ -53,7 +53,7 @@ impl Guard {
         let for_blur = (tune("EB", 1.5) * (emulator.blur() / tune("EB0", 0.005)).ln()).clamp(0.0, 4.0 * runs.chart.dimension().min(3) as f64);
         let for_runs = (runs.runs() - self.explored) as f64 / RUNS_PER_EXPLORED;
         let needed = (self.effort * (FEWEST_EXPLORED + for_blur).max(for_runs)).round() as usize;
-        let needed = needed.saturating_sub(self.ruled_out).max(needed.div_ceil(tune("KEEP", 3.0) as usize));
+        let needed = needed.saturating_sub(self.ruled_out).max(needed.div_ceil(tune("KEEP", 9.0) as usize));
         let is_confirmed = self.confirmed.is_some_and(|then| (ln_evidence - then).abs() <= MAX_DRIFT);
         let exploring = (self.explored..needed.max(self.explored + self.owed)).map(exploring_aim);
         exploring.chain((!is_confirmed).then_some(Aim::Confirm)).collect()
@@ -64,7 +64,7 @@ impl Guard {
             Aim::Explore | Aim::Fill => {
                 self.explored += 1;
                 self.searched += usize::from(is_search);
-                self.owed = if surprised { tune("OWED", 3.0) as usize } else { self.owed.saturating_sub(1) };
+                self.owed = if surprised { tune("OWED", 2.0) as usize } else { self.owed.saturating_sub(1) };
             }
             Aim::Confirm => self.confirmed = Some(ln_evidence),
             Aim::Climb | Aim::Refine => self.ruled_out += usize::from(is_outside && !surprised),

@@ -160,7 +160,7 @@ impl Learner<'_, '_> {
         let mut any_surprise = false;
         for ((aim, run), forecast) in aims.into_iter().zip(made).zip(forecasts) {
             let surprised = is_surprise(&self.emulator, best, run, forecast);
-            let is_outside = review.doubt < LOST && forecast.value < self.emulator.runs.training.best() - tune("OUT", 10.0);
+            let is_outside = run.is_some_and(|run| self.emulator.runs.scores[run] < self.emulator.runs.scores[best] - tune("OUT", 10.0));
             self.guard.record(aim, searches > 0, is_outside, surprised, review.posterior.ln_evidence());
             any_surprise |= surprised;
         }

@@ -7,6 +7,7 @@ mod emulator;
 mod frame;
 mod guard;
 pub(crate) mod learner;
+mod moments;
 mod patch;
 mod review;
 mod ridge;

@@ -119,7 +119,7 @@ impl Patch {
                 *best = rival;
             }
         };
-        let margin = tune("MARGIN", 1.0) / size as f64;
+        let margin = tune("MARGIN", 3.0) / size as f64;
         for knee in knees(runs, &members) {
             let form = best.2.clone();
             challenge(&mut best, knee, form, margin);
@@ -131,7 +131,7 @@ impl Patch {
             }
             if size >= dimension + 6 {
                 let (knee, form) = (best.1, Form { kernel: Kernel::Gaussian, ..best.2.clone() });
-                challenge(&mut best, knee, form, tune("GM", 0.3) + 2.0 * margin);
+                challenge(&mut best, knee, form, tune("GM", 0.7) + 2.0 * margin);
             }
         }
         Self::new(runs, members, Recipe { frame, knee: best.1, form: best.2 })

@@ -3,64 +3,43 @@
 use faer::Mat;
 
 use super::emulator::{Emulator, Forecast};
+use super::moments::Moments;
 use super::ridge::Ridge;
 use super::summits::summits;
 use crate::error::Error;
 use crate::learning::survey::{Survey, anchors, plan};
 use crate::numerics::matrix::product;
-use crate::numerics::points::{column, dot, gather, max, row};
+use crate::numerics::points::{dot, gather, max, row};
 use crate::numerics::random::{Stream, Streams};
 use crate::numerics::tune;
-use crate::numerics::weights::{ln_sum_exp, mean_and_sd, thinned};
+use crate::numerics::weights::{ln_sum_exp, thinned};
 use crate::sampler::cross_entropy::Plan;
 use crate::sampler::mixture::Mixture;
 use crate::sampler::{Sample, Target};
 
 /// The candidates among which the errors' correlations are worked out.
 const SHORTLIST: usize = 300;
-/// Mass further out than this many sds counts as if it lay here. It would wreck the moments either
-/// way, and its expected size then mostly reflects the chance that it exists.
-const FARTHEST: f64 = 25.0;
 /// An error of `ln Z` matters half as much as one of a mean in sds.
 const EVIDENCE_WEIGHT: f64 = 0.5;
 /// The shares of the normal approximations at the summits: in the first mixture, and in the last.
 const FIRST_SUMMIT_SHARE: f64 = 0.4;
 const LAST_SUMMIT_SHARE: f64 = 0.15;
+/// Posterior mass with more leverage than this is sampled more densely.
+const USUAL_LEVERAGE: f64 = 20.0;
 const MAX_FINAL_ROUNDS: usize = 12;
 /// Below this effective share of its draws, a mixture is taken to have met a thin ridge.
 const POOR_EFFICIENCY: f64 = 0.05;
-
-/// The posterior's mean and sd on each axis.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Moments(Vec<(f64, f64)>);
-
-impl Moments {
-    fn of(sample: &Sample, dimension: usize) -> Self {
-        let weights = sample.weights();
-        Self((0..dimension).map(|axis| mean_and_sd(&column(&sample.points, dimension, axis), &weights)).collect())
-    }
-
-    /// How a unit of mass at a point moves `ln Z`, each mean in sds, and each sd as a share.
-    fn influences<'m>(&'m self, point: &'m [f64]) -> impl Iterator<Item = f64> + 'm {
-        let on_axis = |(x, (mean, sd)): (&f64, &(f64, f64))| {
-            let z = ((x - mean) / sd.max(1e-12)).clamp(-FARTHEST, FARTHEST);
-            [z, 0.5 * (z * z - 1.0)]
-        };
-        std::iter::once(1.0).chain(point.iter().zip(&self.0).flat_map(on_axis))
-    }
-
-    pub(super) fn leverage(&self, point: &[f64]) -> f64 {
-        self.influences(point).fold(1.0, |largest, influence| influence.abs().max(largest))
-    }
-}
 
 /// The likelihood plus its doubt, so that the samples fall wherever either matters.
 struct Interest<'e, 'a>(&'e Emulator<'a>, &'e Moments);
 
 impl Interest<'_, '_> {
-    fn at(&self, point: &[f64], forecast: Forecast) -> f64 {
-        let leverage = self.1.leverage(point).ln();
-        ln_sum_exp(&[forecast.ln_likelihood() + (leverage - 3.0).max(0.0), forecast.ln_output_doubt() + leverage, forecast.ln_failure_doubt() + leverage])
+    fn at(&self, points: &[f64], forecasts: &[Forecast]) -> Vec<f64> {
+        let interest = |(forecast, leverage): (&Forecast, f64)| {
+            let remoteness = (leverage / USUAL_LEVERAGE).max(1.0).ln();
+            ln_sum_exp(&[forecast.ln_likelihood() + remoteness, forecast.ln_output_doubt() + leverage.ln(), forecast.ln_failure_doubt() + leverage.ln()])
+        };
+        forecasts.iter().zip(self.1.leverages(&self.0.runs, points)).map(interest).collect()
     }
 }
 
@@ -70,8 +49,7 @@ impl Target for Interest<'_, '_> {
     }
 
     fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        let pairs = points.chunks_exact(self.dimension()).zip(self.0.forecasts(points)?);
-        Ok(pairs.map(|(point, forecast)| self.at(point, forecast)).collect())
+        Ok(self.at(points, &self.0.forecasts(points)?))
     }
 }
 
@@ -140,8 +118,8 @@ impl Reviewer {
             }
         }
         let forecasts = emulator.forecasts(&sample.points)?;
-        let drawn = sample.points.chunks_exact(dimension).zip(&forecasts).zip(&sample.ln_weights);
-        let ln_ratios: Vec<f64> = drawn.map(|((point, &forecast), &weight)| if weight.is_finite() { weight - interest.at(point, forecast) } else { f64::NEG_INFINITY }).collect();
+        let drawn = interest.at(&sample.points, &forecasts).into_iter().zip(&sample.ln_weights);
+        let ln_ratios: Vec<f64> = drawn.map(|(interest, &weight)| if weight.is_finite() { weight - interest } else { f64::NEG_INFINITY }).collect();
         sample.ln_weights = ln_ratios.iter().zip(&forecasts).map(|(ratio, forecast)| ratio + forecast.ln_likelihood()).collect();
         let review = Review::new(emulator, sample, &ln_ratios, &forecasts, &mut streams.stream())?;
         self.moments = review.moments.clone();
@@ -152,7 +130,7 @@ impl Reviewer {
 impl Review {
     fn new(emulator: &Emulator<'_>, posterior: Sample, ln_ratios: &[f64], forecasts: &[Forecast], stream: &mut Stream) -> Result<Self, Error> {
         let dimension = emulator.runs.training.dimension;
-        let (moments, points) = (Moments::of(&posterior, dimension), &posterior.points);
+        let (moments, points) = (Moments::of(&emulator.runs, &posterior), &posterior.points);
         let ln_masses = |of: fn(Forecast) -> f64| -> Vec<f64> { ln_ratios.iter().zip(forecasts).map(|(ratio, &forecast)| ratio + of(forecast)).collect() };
         let (doubts, failures) = (ln_masses(Forecast::ln_output_doubt), ln_masses(Forecast::ln_failure_doubt));
         // When the doubt dwarfs the evidence, only its shape matters.
@@ -160,12 +138,12 @@ impl Review {
         let shares = |ln_masses: &[f64]| -> Vec<f64> { ln_masses.iter().map(|mass| (mass - ln_total).exp()).collect() };
         let (doubts, failures) = (shares(&doubts), shares(&failures));
         let excess: Vec<f64> = shares(&ln_masses(Forecast::ln_expected)).iter().zip(shares(&posterior.ln_weights)).map(|(a, b)| a - b).collect();
-        let leverages: Vec<f64> = points.chunks_exact(dimension).map(|point| moments.leverage(point)).collect();
+        let (influences, leverages, quantities) = (moments.influences(&emulator.runs, points), moments.leverages(&emulator.runs, points), moments.quantities());
         let levered = |shares: &[f64]| -> Vec<f64> { shares.iter().zip(&leverages).map(|(share, leverage)| share * leverage).collect() };
         let effects = |masses: &[f64], of: fn(f64) -> f64| {
-            let mut sums = vec![0.0; 2 * dimension + 1];
-            for (point, mass) in points.chunks_exact(dimension).zip(masses).filter(|pair| *pair.1 != 0.0) {
-                sums.iter_mut().zip(moments.influences(point)).for_each(|(sum, influence)| *sum += mass * of(influence));
+            let mut sums = vec![0.0; quantities];
+            for (own, mass) in influences.chunks_exact(quantities).zip(masses).filter(|pair| *pair.1 != 0.0) {
+                sums.iter_mut().zip(own).for_each(|(sum, &influence)| *sum += mass * of(influence));
             }
             sums
         };
@@ -175,9 +153,9 @@ impl Review {
         let listed = gather(points, dimension, &chosen);
         let (correlations, coherence) = correlate(emulator, &listed, &chosen.iter().map(|&index| forecasts[index]).collect::<Vec<_>>())?;
         let total: f64 = weighed.iter().sum();
-        let mut pulls = Mat::zeros(chosen.len(), 2 * dimension + 1);
+        let mut pulls = Mat::zeros(chosen.len(), quantities);
         for (place, (&index, share)) in chosen.iter().zip(&shares).enumerate() {
-            for (quantity, influence) in moments.influences(row(points, dimension, index)).enumerate() {
+            for (quantity, influence) in row(&influences, quantities, index).iter().enumerate() {
                 pulls[(place, quantity)] = total * share * influence / leverages[index];
             }
         }

@@ -105,6 +105,10 @@ impl<'a> Runs<'a> {
         &self.residuals.blocks
     }
 
+    pub(super) fn parameter_count(&self) -> usize {
+        self.residuals.parameter_count()
+    }
+
     pub(super) fn count(&self) -> usize {
         self.scores.len()
     }
