@@ -36,10 +36,11 @@ struct Run {
 fn run(arguments: &Arguments, seed: u64) -> Result<Run, bayesbus::Error> {
     let problem = Problem::generated(seed)?;
     let problem = if arguments.without_outputs { problem.without_outputs() } else { problem };
-    let posterior = problem.update().seed(seed).max_calls(arguments.max_calls).run(Auto::default())?;
+    let posterior =
+        problem.update().seed(seed).max_calls(arguments.max_calls).run(Auto::default())?;
     let (difficulty, verdict) = (Difficulty::of_seed(seed), problem.reference().judge(&posterior));
     if arguments.verbose && !(verdict.converged && verdict.is_right()) {
-        eprintln!("seed {seed}, {difficulty:?}: {} calls, {verdict:.4?} d{}", problem.calls(), posterior.names().len());
+        eprintln!("seed {seed}, {difficulty:?}: {} calls, {verdict:.4?}", problem.calls());
     }
     let covers = verdict.ln_evidence_error.abs() <= 1.96 * posterior.ln_evidence_error();
     Ok(Run { difficulty, calls: problem.calls(), verdict, covers })
@@ -63,11 +64,18 @@ fn print_row(name: &str, runs: &[&Run]) {
 fn main() -> Result<(), bayesbus::Error> {
     let arguments = Arguments::parse();
     let seeds = (0..arguments.problems).into_par_iter().with_max_len(1);
-    let runs: Vec<Run> = seeds.map(|index| run(&arguments, u64::from(arguments.first_seed) + u64::from(index))).collect::<Result<_, _>>()?;
-    println!("| Difficulty | Problems | Median calls | Converged | Right | Confidently wrong | ln Z covered |");
+    let runs: Vec<Run> = seeds
+        .map(|index| run(&arguments, u64::from(arguments.first_seed) + u64::from(index)))
+        .collect::<Result<_, _>>()?;
+    println!(
+        "| Difficulty | Problems | Median calls | Converged | Right | Confidently wrong | ln Z covered |"
+    );
     println!("|---|--:|--:|--:|--:|--:|--:|");
     for &difficulty in Difficulty::ALL {
-        print_row(&format!("{difficulty:?}"), &runs.iter().filter(|run| run.difficulty == difficulty).collect::<Vec<_>>());
+        print_row(
+            &format!("{difficulty:?}"),
+            &runs.iter().filter(|run| run.difficulty == difficulty).collect::<Vec<_>>(),
+        );
     }
     print_row("All", &runs.iter().collect::<Vec<_>>());
     Ok(())

@@ -7,7 +7,7 @@ use bayesbus::benchmarks::Problem;
 use bayesbus::prelude::*;
 use clap::Parser;
 
-/// Updates a NIST nonlinear regression by BUAK-AIS. Fails unless the result is converged and right.
+/// Updates a NIST nonlinear regression by Auto. Fails unless the result is converged and right.
 #[derive(Parser)]
 struct Arguments {
     /// Misra1a.dat, Chwirut2.dat or Eckerle4.dat, as NIST publishes it
@@ -22,11 +22,8 @@ struct Arguments {
 
 fn update(arguments: &Arguments) -> Result<bool, bayesbus::Error> {
     let problem = Problem::nist(&arguments.file)?;
-    let posterior = problem
-        .update()
-        .seed(arguments.seed)
-        .max_calls(arguments.max_calls)
-        .run(BuakAis::default())?;
+    let posterior =
+        problem.update().seed(arguments.seed).max_calls(arguments.max_calls).run(Auto::default())?;
     println!("{posterior}\n");
 
     let verdict = problem.reference().judge(&posterior);

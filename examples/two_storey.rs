@@ -35,7 +35,7 @@ fn main() -> Result<(), bayesbus::Error> {
     let update = Update::new(&prior, &likelihood).max_calls(200);
     #[cfg(feature = "progress")]
     let update = update.progress_bar();
-    let posterior = update.run(BuakAis::default())?;
+    let posterior = update.run(Auto::default())?;
     println!("{posterior}\n");
 
     // The overall mean lies between the modes, where the posterior has no mass.

@@ -95,7 +95,9 @@ pub enum Error {
         calls: usize,
     },
     /// The problem is beyond [`Auto`](crate::Auto)'s surrogates, and the budget is too small for sampling. No run was made.
-    #[error("{inputs} random variables are too many for a surrogate, and sampling the model itself needs max_calls of at least {needed}, not {budget}")]
+    #[error(
+        "{inputs} random variables are too many for a surrogate, and sampling the model itself needs max_calls of at least {needed}, not {budget}"
+    )]
     BudgetTooSmall {
         /// The budget that was given.
         budget: usize,

@@ -24,8 +24,8 @@ pub use likelihood::{
     Observations, ScalarOutput,
 };
 pub use method::{
-    Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq, Qak,
-    SubsetSimulation,
+    Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq,
+    Qak, SubsetSimulation,
 };
 pub use posterior::{Correction, Estimate, Posterior, Route, Status, Warning};
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};

@@ -18,7 +18,7 @@ const MAX_THREADS: usize = 1024;
 ///
 /// let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
 /// let likelihood = LogLikelihood::new(|x: &[f64]| -2.0 * (x[0] - 1.0).powi(2));
-/// let posterior = Update::new(&prior, &likelihood).seed(7).max_calls(50).run(BuakAis::default())?;
+/// let posterior = Update::new(&prior, &likelihood).seed(7).max_calls(50).run(Auto::default())?;
 /// assert!(posterior.is_converged() && posterior.calls() <= 50);
 /// # Ok::<(), bayesbus::Error>(())
 /// ```

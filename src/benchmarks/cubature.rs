@@ -42,8 +42,11 @@ struct Cell {
 }
 
 fn corners(centre: &[f64], offset: f64) -> impl Iterator<Item = Vec<f64>> {
-    let signed = move |corner: usize, axis: usize| if corner >> axis & 1 == 0 { -offset } else { offset };
-    (0..1 << centre.len()).map(move |corner| centre.iter().enumerate().map(|(axis, z)| z + signed(corner, axis)).collect())
+    let signed =
+        move |corner: usize, axis: usize| if corner >> axis & 1 == 0 { -offset } else { offset };
+    (0..1 << centre.len()).map(move |corner| {
+        centre.iter().enumerate().map(|(axis, z)| z + signed(corner, axis)).collect()
+    })
 }
 
 fn nodes(centre: &[f64], half_width: f64) -> impl Iterator<Item = Vec<f64>> {
@@ -61,8 +64,15 @@ impl Integrand<'_> {
     fn at(&self, point: &[f64]) -> (Vec<f64>, f64, f64) {
         let values = self.parameters(point);
         let (mut residuals, failure) = ((self.model)(&values), (self.failure)(&values));
-        residuals.iter_mut().zip(self.measured).for_each(|(output, measured)| *output = (*output - measured) / self.noise);
-        let height = if failure > 0.0 { f64::NEG_INFINITY } else { self.ln_likelihood(dot(&residuals, &residuals)) + ln_density(point) };
+        residuals
+            .iter_mut()
+            .zip(self.measured)
+            .for_each(|(output, measured)| *output = (*output - measured) / self.noise);
+        let height = if failure > 0.0 {
+            f64::NEG_INFINITY
+        } else {
+            self.ln_likelihood(dot(&residuals, &residuals)) + ln_density(point)
+        };
         (residuals, failure, height)
     }
 
@@ -73,16 +83,21 @@ impl Integrand<'_> {
     fn cell(&self, centre: Vec<f64>, half_width: f64) -> Cell {
         let found: Vec<_> = nodes(&centre, half_width).map(|node| self.at(&node)).collect();
         let (count, ln_volume) = (found.len() as f64, centre.len() as f64 * half_width.ln());
-        let mean: Vec<f64> = (0..self.measured.len()).map(|output| found.iter().map(|node| node.0[output] / count).sum()).collect();
-        let spread = found.iter().map(|node| squared_distance(&node.0, &mean)).fold(0.0, f64::max).sqrt();
+        let mean: Vec<f64> = (0..self.measured.len())
+            .map(|output| found.iter().map(|node| node.0[output] / count).sum())
+            .collect();
+        let spread =
+            found.iter().map(|node| squared_distance(&node.0, &mean)).fold(0.0, f64::max).sqrt();
         let failure = found.iter().map(|node| node.1 / count).sum::<f64>();
         let slack = 2.0 * found.iter().map(|node| (node.1 - failure).abs()).fold(0.0, f64::max);
 
         let inmost: Vec<f64> = centre.iter().map(|z| (z.abs() - half_width).max(0.0)).collect();
         let shortest = (dot(&mean, &mean).sqrt() - 2.5 * spread).max(0.0);
-        let ln_bound = self.ln_likelihood(shortest * shortest) + ln_density(&inmost) + ln_volume + count.ln();
+        let ln_bound =
+            self.ln_likelihood(shortest * shortest) + ln_density(&inmost) + ln_volume + count.ln();
         let heights = found.iter().map(|node| -0.5 * dot(&node.0, &node.0));
-        let steep = heights.clone().fold(f64::MIN, f64::max) - heights.fold(f64::MAX, f64::min) > 4.0 * RESOLVED;
+        let steep = heights.clone().fold(f64::MIN, f64::max) - heights.fold(f64::MAX, f64::min)
+            > 4.0 * RESOLVED;
         let ln_masses: Vec<f64> = found.iter().map(|node| node.2 + ln_volume).collect();
         let ln_urgency = if failure > slack {
             f64::NEG_INFINITY
@@ -101,20 +116,35 @@ impl Integrand<'_> {
         let dimension = self.prior.dimension();
         let side = FIRST_CELLS[dimension - 1];
         let mut half_width = REACH / side as f64;
-        let centre = |index: usize| (0..dimension as u32).map(|axis| (2 * (index / side.pow(axis) % side) + 1) as f64 * half_width - REACH).collect();
-        let inside = (0..side.pow(dimension as u32)).map(centre).filter(|centre: &Vec<f64>| dot(centre, centre) < REACH * REACH);
+        let centre = |index: usize| {
+            (0..dimension as u32)
+                .map(|axis| (2 * (index / side.pow(axis) % side) + 1) as f64 * half_width - REACH)
+                .collect()
+        };
+        let inside = (0..side.pow(dimension as u32))
+            .map(centre)
+            .filter(|centre: &Vec<f64>| dot(centre, centre) < REACH * REACH);
         let mut cells: Vec<Cell> = inside.map(|centre| self.cell(centre, half_width)).collect();
         let (mut points, mut ln_masses, mut ln_done) = (Vec::new(), Vec::new(), f64::NEG_INFINITY);
         for depth in 0..=MAX_DEPTH {
             let open: Vec<f64> = cells.iter().flat_map(|cell| &cell.ln_masses).copied().collect();
             let ln_evidence = ln_sum_exp(&[ln_done, ln_sum_exp(&open)]);
-            let (split, done): (Vec<Cell>, Vec<Cell>) = cells.into_iter().partition(|cell| depth < MAX_DEPTH && cell.ln_urgency > ln_evidence);
-            for cell in done.iter().filter(|cell| cell.ln_masses.iter().any(|&mass| mass > ln_evidence - 30.0)) {
+            let (split, done): (Vec<Cell>, Vec<Cell>) = cells
+                .into_iter()
+                .partition(|cell| depth < MAX_DEPTH && cell.ln_urgency > ln_evidence);
+            for cell in done
+                .iter()
+                .filter(|cell| cell.ln_masses.iter().any(|&mass| mass > ln_evidence - 30.0))
+            {
                 points.extend(nodes(&cell.centre, half_width).flatten());
                 ln_masses.extend(&cell.ln_masses);
             }
             (ln_done, half_width) = (ln_sum_exp(&ln_masses), 0.5 * half_width);
-            cells = split.iter().flat_map(|cell| corners(&cell.centre, half_width)).map(|centre| self.cell(centre, half_width)).collect();
+            cells = split
+                .iter()
+                .flat_map(|cell| corners(&cell.centre, half_width))
+                .map(|centre| self.cell(centre, half_width))
+                .collect();
         }
         (points, ln_masses)
     }
@@ -122,24 +152,42 @@ impl Integrand<'_> {
     pub(super) fn reference(&self) -> Reference {
         let ((points, ln_masses), dimension) = (self.integrate(), self.prior.dimension());
         let weights = normalised(&ln_masses);
-        let values: Vec<f64> = points.chunks_exact(dimension).flat_map(|point| self.parameters(point)).collect();
-        let (mean, sd): (Vec<f64>, Vec<f64>) = (0..dimension).map(|axis| mean_and_sd(&column(&values, dimension, axis), &weights)).unzip();
-        let centres: Vec<f64> = self.modes(&points, &weights).iter().flat_map(|point| self.parameters(point)).collect();
+        let values: Vec<f64> =
+            points.chunks_exact(dimension).flat_map(|point| self.parameters(point)).collect();
+        let (mean, sd): (Vec<f64>, Vec<f64>) = (0..dimension)
+            .map(|axis| mean_and_sd(&column(&values, dimension, axis), &weights))
+            .unzip();
+        let centres: Vec<f64> =
+            self.modes(&points, &weights).iter().flat_map(|point| self.parameters(point)).collect();
         let mut masses = vec![0.0; centres.len() / dimension];
-        values.chunks_exact(dimension).zip(&weights).for_each(|(value, weight)| masses[nearest(value, &centres).0] += weight);
+        values
+            .chunks_exact(dimension)
+            .zip(&weights)
+            .for_each(|(value, weight)| masses[nearest(value, &centres).0] += weight);
         let overall = Reference::new(Some(ln_sum_exp(&ln_masses)), &mean, &sd);
-        masses.into_iter().zip(centres.chunks_exact(dimension)).fold(overall, |reference, (mass, centre)| reference.with_mode(mass, centre))
+        masses
+            .into_iter()
+            .zip(centres.chunks_exact(dimension))
+            .fold(overall, |reference, (mass, centre)| reference.with_mode(mass, centre))
     }
 
     /// From the highest draws down, those that a valley parts from all before. That also cuts a bent
     /// ridge into pieces, which only makes the judge stricter.
     fn modes<'p>(&self, points: &'p [f64], weights: &[f64]) -> Vec<&'p [f64]> {
-        let draws: Vec<&[f64]> = thinned(weights, 300, 0.5).into_iter().map(|(index, _)| row(points, self.prior.dimension(), index)).collect();
+        let draws: Vec<&[f64]> = thinned(weights, 300, 0.5)
+            .into_iter()
+            .map(|(index, _)| row(points, self.prior.dimension(), index))
+            .collect();
         let heights: Vec<f64> = draws.iter().map(|draw| self.at(draw).2).collect();
         let mut modes: Vec<&[f64]> = Vec::new();
         for index in descending(&heights) {
             let is_parted = |mode: &&[f64]| {
-                let between = |step: i32| -> Vec<f64> { mode.iter().zip(draws[index]).map(|(a, b)| a + (b - a) * f64::from(step) / 16.0).collect() };
+                let between = |step: i32| -> Vec<f64> {
+                    mode.iter()
+                        .zip(draws[index])
+                        .map(|(a, b)| a + (b - a) * f64::from(step) / 16.0)
+                        .collect()
+                };
                 (1..16).any(|step| self.at(&between(step)).2 < heights[index] - VALLEY)
             };
             if modes.len() < MAX_MODES && modes.iter().all(is_parted) {

@@ -30,7 +30,16 @@ pub enum Difficulty {
 
 impl Difficulty {
     /// Every difficulty.
-    pub const ALL: &[Self] = &[Self::Modes, Self::Ridge, Self::NarrowPeak, Self::Bound, Self::Tail, Self::FailingRegion, Self::Misfit, Self::Kink];
+    pub const ALL: &[Self] = &[
+        Self::Modes,
+        Self::Ridge,
+        Self::NarrowPeak,
+        Self::Bound,
+        Self::Tail,
+        Self::FailingRegion,
+        Self::Misfit,
+        Self::Kink,
+    ];
 
     /// That of the generated problem with this seed.
     pub fn of_seed(seed: u64) -> Self {
@@ -107,8 +116,12 @@ pub(super) fn problem(seed: u64) -> Result<Problem, Error> {
     // Methods draw from the first streams of their seed, so these must be others.
     let (difficulty, mut dice) = (Difficulty::of_seed(seed), Dice(Streams::new(!seed).stream()));
     let dimension = dice.one_of(&[1, 2, 2, 3]);
-    let bounded = [Marginal::uniform(-2.0, 2.0)?, Marginal::normal(0.0, 1.0)?.truncated(-1.0, f64::INFINITY)?];
-    let open = [Marginal::normal(0.0, 1.0)?, Marginal::normal(0.0, 1.0)?, Marginal::lognormal(1.0, 0.6)?];
+    let bounded = [
+        Marginal::uniform(-2.0, 2.0)?,
+        Marginal::normal(0.0, 1.0)?.truncated(-1.0, f64::INFINITY)?,
+    ];
+    let open =
+        [Marginal::normal(0.0, 1.0)?, Marginal::normal(0.0, 1.0)?, Marginal::lognormal(1.0, 0.6)?];
     let choices = match difficulty {
         Bound => bounded.to_vec(),
         Tail => open.to_vec(),
@@ -117,7 +130,8 @@ pub(super) fn problem(seed: u64) -> Result<Problem, Error> {
     let prior = numbered("x", (0..dimension).map(|_| dice.one_of(&choices)).collect::<Vec<_>>())?;
 
     let length = dice.between(3.0, 4.0);
-    let point = if difficulty == Tail { dice.vector(dimension, length) } else { dice.normals(dimension) };
+    let point =
+        if difficulty == Tail { dice.vector(dimension, length) } else { dice.normals(dimension) };
     let mut truth = point.clone();
     prior.transform(&point, &mut truth);
     let mut noise = dice.between(0.04_f64.ln(), 0.4_f64.ln()).exp();
@@ -142,7 +156,8 @@ pub(super) fn problem(seed: u64) -> Result<Problem, Error> {
     };
     let outputs: Vec<Output> = (0..count).map(|_| dice.output(shapes, dimension)).collect();
 
-    let (mut heights, width) = (vec![0.0; count], dice.between(0.25, 0.5) * (dimension as f64).sqrt());
+    let (mut heights, width) =
+        (vec![0.0; count], dice.between(0.25, 0.5) * (dimension as f64).sqrt());
     let offset = dice.vector(dimension, 0.4 * width);
     let bump: Vec<f64> = truth.iter().zip(offset).map(|(x, offset)| x + offset).collect();
     if difficulty == NarrowPeak {
@@ -157,14 +172,28 @@ pub(super) fn problem(seed: u64) -> Result<Problem, Error> {
         outputs.iter().zip(&heights).map(|(output, height)| output.at(x) + height * rise).collect()
     };
     let scatter = noise * if difficulty == Misfit { dice.between(2.5, 6.0) } else { 1.0 };
-    let measured: Vec<f64> = model(&truth).iter().map(|output| output + scatter * dice.0.normal()).collect();
+    let measured: Vec<f64> =
+        model(&truth).iter().map(|output| output + scatter * dice.0.normal()).collect();
 
     // A plane is a ball of great radius.
     let (radius, gap) = (dice.one_of(&[1e3, 1e3, 2.0, 0.7]), noise * dice.between(0.0, 3.0));
-    let centre: Vec<f64> = dice.vector(dimension, radius + gap).iter().zip(&truth).map(|(offset, x)| x + offset).collect();
-    let failure = move |x: &[f64]| if difficulty == FailingRegion { radius - squared_distance(x, &centre).sqrt() } else { -1.0 };
+    let centre: Vec<f64> = dice
+        .vector(dimension, radius + gap)
+        .iter()
+        .zip(&truth)
+        .map(|(offset, x)| x + offset)
+        .collect();
+    let failure = move |x: &[f64]| {
+        if difficulty == FailingRegion {
+            radius - squared_distance(x, &centre).sqrt()
+        } else {
+            -1.0
+        }
+    };
 
-    let reference = Integrand { prior: &prior, model: &model, failure: &failure, measured: &measured, noise }.reference();
+    let reference =
+        Integrand { prior: &prior, model: &model, failure: &failure, measured: &measured, noise }
+            .reference();
     let fallible = move |x: &[f64]| if failure(x) > 0.0 { vec![f64::NAN; count] } else { model(x) };
     Problem::observed(prior, fallible, measured, Noise::gaussian(noise)?, reference)
 }

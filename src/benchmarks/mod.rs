@@ -5,7 +5,7 @@
 //! use bayesbus::prelude::*;
 //!
 //! let problem = Problem::load("gauss-1d", None)?;
-//! let posterior = problem.update().run(BuakAis::default())?;
+//! let posterior = problem.update().run(Auto::default())?;
 //! assert!(problem.reference().judge(&posterior).is_right());
 //! assert_eq!(problem.calls(), posterior.calls());
 //! # Ok::<(), bayesbus::Error>(())
@@ -32,7 +32,9 @@ use std::sync::{Arc, OnceLock};
 pub use generated::Difficulty;
 pub use reference::{Reference, Verdict};
 
-use crate::{Error, JointPrior, Likelihood, LogLikelihood, Marginal, Method, Noise, Observations, Update};
+use crate::{
+    Error, JointPrior, Likelihood, LogLikelihood, Marginal, Method, Noise, Observations, Update,
+};
 
 /// A prior, a likelihood whose model counts its own calls, and the true answer.
 pub struct Problem {

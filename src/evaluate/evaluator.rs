@@ -105,7 +105,11 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Also adds each run's outputs to `kept`. They are empty for a failed run.
-    pub(crate) fn evaluate_keeping(&mut self, points: &[f64], mut kept: Option<&mut Vec<Vec<f64>>>) -> Result<Vec<f64>, Error> {
+    pub(crate) fn evaluate_keeping(
+        &mut self,
+        points: &[f64],
+        mut kept: Option<&mut Vec<Vec<f64>>>,
+    ) -> Result<Vec<f64>, Error> {
         let count = points.len() / self.dimension;
         same_length("the list of coordinates", count * self.dimension, points.len())?;
         all_finite("points", points)?;

@@ -29,7 +29,12 @@ pub(super) struct Runner<'a> {
 }
 
 impl Runner<'_> {
-    pub(super) fn run_batch(&self, points: &[f64], failures: &Failures, keep_outputs: bool) -> Vec<Outcome> {
+    pub(super) fn run_batch(
+        &self,
+        points: &[f64],
+        failures: &Failures,
+        keep_outputs: bool,
+    ) -> Vec<Outcome> {
         // Only later points are skipped, so the error reported does not depend on timing.
         let first_fatal = AtomicUsize::new(usize::MAX);
         let run = |parameters: &mut Vec<f64>, (index, point)| {
@@ -49,7 +54,13 @@ impl Runner<'_> {
             .collect()
     }
 
-    fn run_one(&self, point: &[f64], parameters: &mut [f64], failures: &Failures, keep_outputs: bool) -> Outcome {
+    fn run_one(
+        &self,
+        point: &[f64],
+        parameters: &mut [f64],
+        failures: &Failures,
+        keep_outputs: bool,
+    ) -> Outcome {
         self.prior.transform(point, parameters);
         if let Err(error) = prior::check_finite(&self.names, parameters) {
             return Outcome::Fatal(Box::new(error));
@@ -58,11 +69,15 @@ impl Runner<'_> {
             return Outcome::NotRun;
         }
         let result = match self.likelihood.observations().filter(|_| keep_outputs) {
-            Some(observed) => observed.run(parameters).map(|outputs| (observed.score(&outputs, parameters), outputs)),
+            Some(observed) => observed
+                .run(parameters)
+                .map(|outputs| (observed.score(&outputs, parameters), outputs)),
             None => self.likelihood.ln_likelihood(parameters).map(|value| (value, Vec::new())),
         };
         let (message, fatal) = match result {
-            Ok((value, outputs)) if value < LOWEST_LN_LIKELIHOOD => return Outcome::Value(f64::NEG_INFINITY, outputs),
+            Ok((value, outputs)) if value < LOWEST_LN_LIKELIHOOD => {
+                return Outcome::Value(f64::NEG_INFINITY, outputs);
+            }
             Ok((value, outputs)) if value.is_finite() => return Outcome::Value(value, outputs),
             Ok((value, _)) => (format!("the log-likelihood is {value}"), false),
             Err(ModelError::Failed(message)) => (message, false),

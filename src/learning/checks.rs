@@ -11,7 +11,7 @@ const ALTERNATING: usize = 6;
 /// A run is a surprise if it is off by more than three sds and this.
 const SLACK: f64 = 0.1;
 /// A run this far below the best that falls short of its prediction changes nothing.
-const IRRELEVANT_DEPTH: f64 = 10.0;
+pub(super) const IRRELEVANT_DEPTH: f64 = 10.0;
 /// Checks vouch for one answer. If `ln Z` moves by more than this, they start again.
 pub(super) const MAX_DRIFT: f64 = 0.2;
 

@@ -8,7 +8,9 @@ use crate::evaluate::Evaluator;
 use crate::numerics::matrix::{product, thin_qr};
 use crate::numerics::points::{column, descending, dot, gather, max, nearest};
 use crate::numerics::random::Streams;
-use crate::numerics::weights::{distinct_draws, effective_size, ln_sum_exp, mean_and_sd, normalised};
+use crate::numerics::weights::{
+    distinct_draws, effective_size, ln_sum_exp, mean_and_sd, normalised,
+};
 use crate::posterior::{Correction, Estimate, Status};
 use crate::sampler::Target;
 
@@ -20,7 +22,12 @@ const ENOUGH_ALONE: f64 = 400.0;
 const RUNS_PER_TERM: usize = 5;
 
 /// Runs the model at `runs` of the estimate's points, and reweights all of them.
-pub(crate) fn correct(mut estimate: Estimate, surrogate: &mut impl Target, evaluator: &mut Evaluator<'_>, runs: usize) -> Result<Estimate, Error> {
+pub(crate) fn correct(
+    mut estimate: Estimate,
+    surrogate: &mut impl Target,
+    evaluator: &mut Evaluator<'_>,
+    runs: usize,
+) -> Result<Estimate, Error> {
     let (dimension, mut stream) = (evaluator.dimension(), Streams::new(!evaluator.seed()).stream());
     let weights = estimate.sample.weights();
     let mut draws = distinct_draws(&weights, runs, stream.uniform());
@@ -29,7 +36,12 @@ pub(crate) fn correct(mut estimate: Estimate, surrogate: &mut impl Target, evalu
     let (chosen, mut shares): (Vec<usize>, Vec<f64>) = draws.into_iter().unzip();
     let points = gather(&estimate.sample.points, dimension, &chosen);
     let predicted = surrogate.evaluate(&points)?;
-    let ln_ratios: Vec<f64> = evaluator.evaluate(&points)?.iter().zip(predicted).map(|(value, predicted)| value - predicted).collect();
+    let ln_ratios: Vec<f64> = evaluator
+        .evaluate(&points)?
+        .iter()
+        .zip(predicted)
+        .map(|(value, predicted)| value - predicted)
+        .collect();
     if ln_ratios.len() < chosen.len() {
         estimate.status = Status::Unfinished("the correction was cut short".to_owned());
     }
@@ -38,26 +50,44 @@ pub(crate) fn correct(mut estimate: Estimate, surrogate: &mut impl Target, evalu
     }
     let largest = max(&ln_ratios);
     if !largest.is_finite() {
-        estimate.status = Status::Unfinished("every run of the correction had zero likelihood".to_owned());
+        estimate.status =
+            Status::Unfinished("every run of the correction had zero likelihood".to_owned());
         return Ok(estimate);
     }
     shares.truncate(ln_ratios.len());
     let shares = normalised(&shares.iter().map(|share| share.ln()).collect::<Vec<_>>());
     let ratios: Vec<f64> = ln_ratios.iter().map(|ratio| (ratio - largest).exp()).collect();
     let mean = dot(&shares, &ratios);
-    let corrected: Vec<f64> = shares.iter().zip(&ratios).map(|(share, ratio)| share * ratio / mean).collect();
-    let error = corrected.iter().zip(&shares).map(|(new, old)| (new - old).powi(2)).sum::<f64>().sqrt();
-    let report = Correction { runs: ratios.len(), effective_sample_size: effective_size(&corrected), pareto_shape: pareto_shape(&ln_ratios) };
+    let corrected: Vec<f64> =
+        shares.iter().zip(&ratios).map(|(share, ratio)| share * ratio / mean).collect();
+    let error =
+        corrected.iter().zip(&shares).map(|(new, old)| (new - old).powi(2)).sum::<f64>().sqrt();
+    let report = Correction {
+        runs: ratios.len(),
+        effective_sample_size: effective_size(&corrected),
+        pareto_shape: pareto_shape(&ln_ratios),
+    };
 
     let sample = &mut estimate.sample;
-    let spread = spread_ratios(&standardised(&sample.points, &weights), dimension, &chosen[..ratios.len()], &ratios);
-    let (ln_total, sampling_error) = (ln_sum_exp(&sample.ln_weights) + largest + mean.ln(), sample.ln_evidence_error());
+    let spread = spread_ratios(
+        &standardised(&sample.points, &weights),
+        dimension,
+        &chosen[..ratios.len()],
+        &ratios,
+    );
+    let (ln_total, sampling_error) =
+        (ln_sum_exp(&sample.ln_weights) + largest + mean.ln(), sample.ln_evidence_error());
     sample.ln_weights.iter_mut().zip(spread).for_each(|(weight, ratio)| *weight += ratio.ln());
     let shift = ln_total - ln_sum_exp(&sample.ln_weights);
     sample.ln_weights.iter_mut().for_each(|weight| *weight += shift);
-    (estimate.ln_evidence, estimate.ln_evidence_error) = (sample.ln_evidence(), sampling_error.hypot(error));
-    if report.pareto_shape > MAX_PARETO_SHAPE || report.effective_sample_size < ENOUGH_ALONE.min(0.5 * report.runs as f64) {
-        estimate.status = Status::Unfinished("the true runs' weights are too uneven to correct the surrogate".to_owned());
+    (estimate.ln_evidence, estimate.ln_evidence_error) =
+        (sample.ln_evidence(), sampling_error.hypot(error));
+    if report.pareto_shape > MAX_PARETO_SHAPE
+        || report.effective_sample_size < ENOUGH_ALONE.min(0.5 * report.runs as f64)
+    {
+        estimate.status = Status::Unfinished(
+            "the true runs' weights are too uneven to correct the surrogate".to_owned(),
+        );
     }
     Ok(Estimate { correction: Some(report), ..estimate })
 }
@@ -66,15 +96,23 @@ pub(crate) fn correct(mut estimate: Estimate, surrogate: &mut impl Target, evalu
 /// scale, it is near zero when the ratios hardly vary.
 fn pareto_shape(ln_ratios: &[f64]) -> f64 {
     let order = descending(ln_ratios);
-    let (count, finite) = (ln_ratios.len() as f64, ln_ratios.iter().filter(|ratio| ratio.is_finite()).count());
+    let (count, finite) =
+        (ln_ratios.len() as f64, ln_ratios.iter().filter(|ratio| ratio.is_finite()).count());
     let tail = ((0.2 * count).min(3.0 * count.sqrt()) as usize).min(finite - 1);
-    order[..tail].iter().fold(0.0, |sum, &run| sum + (ln_ratios[run] - ln_ratios[order[tail]]) / tail as f64)
+    order[..tail]
+        .iter()
+        .fold(0.0, |sum, &run| sum + (ln_ratios[run] - ln_ratios[order[tail]]) / tail as f64)
 }
 
 fn standardised(points: &[f64], weights: &[f64]) -> Vec<f64> {
     let dimension = points.len() / weights.len();
-    let moments: Vec<_> = (0..dimension).map(|axis| mean_and_sd(&column(points, dimension, axis), weights)).collect();
-    points.iter().zip(moments.iter().cycle()).map(|(x, (mean, sd))| (x - mean) / sd.max(1e-300)).collect()
+    let moments: Vec<_> =
+        (0..dimension).map(|axis| mean_and_sd(&column(points, dimension, axis), weights)).collect();
+    points
+        .iter()
+        .zip(moments.iter().cycle())
+        .map(|(x, (mean, sd))| (x - mean) / sd.max(1e-300))
+        .collect()
 }
 
 /// A ratio for every point, from those `known` at some: a regression that shifts the means and
@@ -83,12 +121,24 @@ fn standardised(points: &[f64], weights: &[f64]) -> Vec<f64> {
 /// The runs alone would be a sample far noisier than the one that they correct.
 fn spread_ratios(points: &[f64], dimension: usize, known: &[usize], ratios: &[f64]) -> Vec<f64> {
     let runs = gather(points, dimension, known);
-    let count = if known.len() >= RUNS_PER_TERM * (2 * dimension + 1) { 2 * dimension + 1 } else { 1 };
-    let term = |point: &[f64], term: usize| if term == 0 { 1.0 } else { point[(term - 1) % dimension].powi(1 + ((term - 1) / dimension) as i32) };
-    let (orthonormal, triangle) = thin_qr(Mat::from_fn(known.len(), count, |run, j| term(&runs[run * dimension..], j)));
-    let mut coefficients = product(orthonormal.transpose(), Mat::from_fn(known.len(), 1, |run, _| ratios[run]).as_ref());
+    let count =
+        if known.len() >= RUNS_PER_TERM * (2 * dimension + 1) { 2 * dimension + 1 } else { 1 };
+    let term = |point: &[f64], term: usize| {
+        if term == 0 {
+            1.0
+        } else {
+            point[(term - 1) % dimension].powi(1 + ((term - 1) / dimension) as i32)
+        }
+    };
+    let (orthonormal, triangle) =
+        thin_qr(Mat::from_fn(known.len(), count, |run, j| term(&runs[run * dimension..], j)));
+    let mut coefficients = product(
+        orthonormal.transpose(),
+        Mat::from_fn(known.len(), 1, |run, _| ratios[run]).as_ref(),
+    );
     solve_upper_triangular_in_place(triangle.as_ref(), coefficients.as_mut(), faer::Par::Seq);
-    let fitted = |point: &[f64]| (0..count).map(|j| coefficients[(j, 0)] * term(point, j)).sum::<f64>();
+    let fitted =
+        |point: &[f64]| (0..count).map(|j| coefficients[(j, 0)] * term(point, j)).sum::<f64>();
     let ratio = |point: &[f64]| {
         let run = nearest(point, &runs).0;
         let ratio = ratios[run] + fitted(point) - fitted(&runs[run * dimension..]);

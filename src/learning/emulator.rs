@@ -121,7 +121,9 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
         beliefs.iter_mut().for_each(|belief| belief.sd *= 1.0 + belief.sd / (1.0 + belief.sd));
         if self.training.failures_are_scattered() {
             // No run could tell which points fail, so they only thin the likelihood.
-            beliefs.iter_mut().for_each(|belief| belief.mean += (-std::mem::take(&mut belief.void)).ln_1p());
+            beliefs
+                .iter_mut()
+                .for_each(|belief| belief.mean += (-std::mem::take(&mut belief.void)).ln_1p());
         }
         Ok(beliefs)
     }

@@ -164,7 +164,7 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             self.emulator.refresh().map_err(|error| Interruption::Stalled(error.to_string()))?;
         }
         if values.is_empty() || self.evaluator.halt().is_some() {
-return Err(Interruption::inaccurate(self.emulator.training.runs()));
+            return Err(Interruption::inaccurate(self.emulator.training.runs()));
         }
         Ok(values)
     }

@@ -50,7 +50,8 @@ impl<'a> Chart<'a> {
             let mut moved = points.clone();
             moved.iter_mut().skip(axis).step_by(dimension).for_each(|z| *z += 1.0);
             let moved = parameters(prior, count, &moved);
-            kept.iter().any(|&(place, ..)| column(&moved, count, place) != column(&values, count, place))
+            kept.iter()
+                .any(|&(place, ..)| column(&moved, count, place) != column(&values, count, place))
         };
         let axes: Vec<usize> = (0..dimension).filter(matters).collect();
         if axes.is_empty() {
@@ -68,12 +69,15 @@ impl<'a> Chart<'a> {
     pub(crate) fn sites_of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
         let dimension = self.prior.dimension();
         let mut sites = Vec::with_capacity(points.len() / dimension * self.dimension());
-        let mut scratch = vec![0.0; if self.scales.is_some() { self.prior.names().len() } else { dimension }];
+        let mut scratch =
+            vec![0.0; if self.scales.is_some() { self.prior.names().len() } else { dimension }];
         for point in points.chunks_exact(dimension) {
             match &self.scales {
                 Some(scales) => {
                     self.prior.transform(point, &mut scratch);
-                    sites.extend(scales.iter().map(|&(place, mean, sd)| if sd > 0.0 { (scratch[place] - mean) / sd } else { 0.0 }));
+                    sites.extend(scales.iter().map(|&(place, mean, sd)| {
+                        if sd > 0.0 { (scratch[place] - mean) / sd } else { 0.0 }
+                    }));
                 }
                 None => {
                     scratch.copy_from_slice(point);
@@ -95,7 +99,10 @@ impl<'a> Chart<'a> {
     /// stretched by itself.
     pub(super) fn ln_densities(&self, points: &[f64], sites: &[f64]) -> Result<Vec<f64>, Error> {
         const STEP: f64 = 1e-3;
-        let projected: Vec<f64> = points.chunks_exact(self.prior.dimension()).flat_map(|point| self.project(point)).collect();
+        let projected: Vec<f64> = points
+            .chunks_exact(self.prior.dimension())
+            .flat_map(|point| self.project(point))
+            .collect();
         if self.scales.is_some() {
             return Ok(projected.chunks_exact(self.axes.len()).map(ln_density).collect());
         }

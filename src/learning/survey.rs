@@ -8,10 +8,10 @@ use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::points::{descending, row, squared_distance};
 use crate::numerics::random::Streams;
-use crate::sampler::{Sample, Target};
 use crate::sampler::cross_entropy::{CrossEntropy, Plan};
 use crate::sampler::mixture::{Component, Mixture};
 use crate::sampler::passes::Passes;
+use crate::sampler::{Sample, Target};
 use crate::surrogate::Surrogate;
 
 /// The runs that get a component of their own, and the best runs from which they are chosen.

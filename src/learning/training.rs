@@ -90,7 +90,8 @@ impl<'a> TrainingSet<'a> {
     ) -> Result<Vec<f64>, Error> {
         let sites = self.chart.sites_of(points)?;
         let mut outputs = Vec::new();
-        let values = evaluator.evaluate_keeping(points, self.outputs.is_some().then_some(&mut outputs))?;
+        let values =
+            evaluator.evaluate_keeping(points, self.outputs.is_some().then_some(&mut outputs))?;
         for ((point, site), &value) in points
             .chunks_exact(self.dimension)
             .zip(sites.chunks_exact(self.chart.dimension()))
@@ -105,7 +106,9 @@ impl<'a> TrainingSet<'a> {
             }
         }
         match &mut self.outputs {
-            Some(kept) => kept.extend(outputs.into_iter().zip(&values).filter(|run| run.1.is_finite()).map(|run| run.0)),
+            Some(kept) => kept.extend(
+                outputs.into_iter().zip(&values).filter(|run| run.1.is_finite()).map(|run| run.0),
+            ),
             None => self.set_penalties_aside(),
         }
         Ok(values)

@@ -80,7 +80,10 @@ impl NoiseLevel {
                 "is a noise level, but its prior allows negative values: truncate it at 0",
             ))
         })?;
-        Ok(Self(Level::Unknown { name: name.to_owned(), level: UnknownLevel { place, is_variance } }))
+        Ok(Self(Level::Unknown {
+            name: name.to_owned(),
+            level: UnknownLevel { place, is_variance },
+        }))
     }
 
     fn checked(self) -> Result<Level, Error> {
@@ -228,7 +231,8 @@ impl Noise {
         match &self.0 {
             Structure::Correlated(shape) => shape.whiten_all(values),
             Structure::Independent(shape, level) => {
-                let additive = |value: f64| if *shape == Shape::Lognormal { value.ln() } else { value };
+                let additive =
+                    |value: f64| if *shape == Shape::Lognormal { value.ln() } else { value };
                 let scaled = |(output, &value)| additive(value) / level.sd(output, parameters);
                 values.iter().enumerate().map(scaled).collect()
             }

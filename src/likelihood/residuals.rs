@@ -154,7 +154,8 @@ impl Block {
 
     /// The level that the `parameters` give. They are not read if it is known.
     pub(crate) fn level(&self, parameters: &[f64]) -> f64 {
-        self.unknown.map_or(1.0, |(level, unit)| (level.sd(parameters) / unit).powi(2).clamp(1e-100, 1e100))
+        self.unknown
+            .map_or(1.0, |(level, unit)| (level.sd(parameters) / unit).powi(2).clamp(1e-100, 1e100))
     }
 
     /// The level that suits the residuals, if it is unknown.
@@ -165,21 +166,27 @@ impl Block {
         // A geometric mean with the typical level keeps an exact fit from being infinitely likely.
         let spread = (self.scatter + dot(residuals, residuals)) / self.measurements;
         let exact_fit_possible = self.measurements < 10.0;
-        if exact_fit_possible { (spread * self.measurements + TYPICAL_WEIGHT) / (self.measurements + TYPICAL_WEIGHT) } else { spread.max(1e-24) }
+        if exact_fit_possible {
+            (spread * self.measurements + TYPICAL_WEIGHT) / (self.measurements + TYPICAL_WEIGHT)
+        } else {
+            spread.max(1e-24)
+        }
     }
 
     /// The sum of squares that the noise must explain. An unknown level would adapt to it, and
     /// Student's noise expects outliers, so they have none.
     pub(crate) fn chi_square(&self, residuals: &[f64]) -> Option<f64> {
-        (self.is_gaussian() && self.unknown.is_none()).then(|| self.scatter + dot(residuals, residuals))
+        (self.is_gaussian() && self.unknown.is_none())
+            .then(|| self.scatter + dot(residuals, residuals))
     }
 
     pub(crate) fn ln_likelihood(&self, residuals: &[f64], level: f64) -> f64 {
         let fall = match &self.student {
             None => 0.5 * (self.scatter + dot(residuals, residuals)) / level,
-            Some(student) => {
-                (0..).zip(residuals).map(|(output, &residual)| student.fall(output, residual, level)).sum()
-            }
+            Some(student) => (0..)
+                .zip(residuals)
+                .map(|(output, &residual)| student.fall(output, residual, level))
+                .sum(),
         };
         self.ln_constant - fall - 0.5 * self.measurements * level.ln()
     }
@@ -187,7 +194,14 @@ impl Block {
     /// `ln E[L^power]` if each residual has an independent normal error, of variance `scale` times its entry
     /// in `variances`. Where the error's own size counts, it is taken `stretch` times as large.
     /// Directions that are left out have no residual, and the first variance.
-    pub(crate) fn ln_expected(&self, residuals: &[f64], variances: &[f64], (scale, stretch): (f64, f64), level: f64, power: f64) -> f64 {
+    pub(crate) fn ln_expected(
+        &self,
+        residuals: &[f64],
+        variances: &[f64],
+        (scale, stretch): (f64, f64),
+        level: f64,
+        power: f64,
+    ) -> f64 {
         let (mut fall, mut ln_volume, mut volume) = (0.0, 0.0, 1.0_f64);
         let (relative, stretched) = (power * scale / level, power * scale * stretch * stretch);
         for (output, (&residual, variance)) in residuals.iter().zip(variances).enumerate() {
@@ -207,15 +221,22 @@ impl Block {
             None => (0.5 * self.scatter / level, 1.0),
             Some(student) => (0.0, student.offsets[0].len() as f64),
         };
-        power * (self.ln_constant - fall - scatter - 0.5 * self.measurements * level.ln()) - 0.5 * copies * (ln_volume + volume.ln())
+        power * (self.ln_constant - fall - scatter - 0.5 * self.measurements * level.ln())
+            - 0.5 * copies * (ln_volume + volume.ln())
     }
 
     /// The slope of `-ln L` by one residual, and a positive curvature to go with it.
-    pub(crate) fn slope_and_curvature(&self, output: usize, residual: f64, level: f64) -> (f64, f64) {
+    pub(crate) fn slope_and_curvature(
+        &self,
+        output: usize,
+        residual: f64,
+        level: f64,
+    ) -> (f64, f64) {
         let Some(student) = &self.student else { return (residual / level, 1.0 / level) };
         let repetitions = student.offsets[output].len() as f64;
         student.deviations(output, residual).fold((0.0, 0.0), |(slope, curvature), deviation| {
-            let weight = (student.freedom + 1.0) / (student.freedom * level + deviation * deviation);
+            let weight =
+                (student.freedom + 1.0) / (student.freedom * level + deviation * deviation);
             (slope + weight * deviation / repetitions.sqrt(), curvature + weight / repetitions)
         })
     }

@@ -11,7 +11,6 @@ use crate::learning::space::Space;
 use crate::learning::targets::Credible;
 use crate::learning::verification::Standard;
 use crate::likelihood::residuals::Residuals;
-use crate::numerics::tune;
 use crate::posterior::{Estimate, Route, Status, Warning};
 use crate::sampler::{Target, cross_entropy};
 
@@ -54,13 +53,13 @@ pub struct Auto {
 
 impl Default for Auto {
     fn default() -> Self {
-        Self { tolerance: tune("TOL", DEFAULT_TOLERANCE), correction: None }
+        Self { tolerance: DEFAULT_TOLERANCE, correction: None }
     }
 }
 
 impl Auto {
     /// The error that the surrogate may cause: in a mean, in posterior sds; in an sd, as a share of
-    /// it; and twice that in `ln Z`. From 0.003 to 0.3. Default: 0.03.
+    /// it; and twice that in `ln Z`. From 0.004 to 0.4. Default: 0.04.
     ///
     /// A smaller one costs more calls, and also searches longer for other modes.
     pub fn tolerance(self, tolerance: f64) -> Self {
@@ -83,12 +82,14 @@ impl Auto {
         let plan = Plan {
             tolerance: self.tolerance,
             effort: tightening.sqrt().max(0.5),
-            effective_size: (EFFECTIVE_SIZE * tightening.powi(2).clamp(1.0, 25.0)).max(2.0 * self.correction.unwrap_or(0) as f64),
+            effective_size: (EFFECTIVE_SIZE * tightening.powi(2).clamp(1.0, 25.0))
+                .max(2.0 * self.correction.unwrap_or(0) as f64),
             max_runs: (300 + 100 * dimension).min(1200),
         };
         match evaluator.likelihood().observations() {
             Some(observations) if dimension <= MAX_DIMENSION => {
-                let (estimate, emulator) = plan.run(evaluator, Residuals::new(observations, evaluator.prior()))?;
+                let (estimate, emulator) =
+                    plan.run(evaluator, Residuals::new(observations, evaluator.prior()))?;
                 self.corrected(estimate, Route::OutputSurrogate, &mut &emulator, evaluator)
             }
             None if dimension <= MAX_INPUTS_WITHOUT_OUTPUTS => {
@@ -98,21 +99,33 @@ impl Auto {
                     space: Space::Standard,
                     // This measure takes all the errors to have one sign, so it reads higher.
                     standard: Standard {
-                        surrogate_tolerance: tune("LT", 2.0) * self.tolerance,
+                        surrogate_tolerance: 2.0 * self.tolerance,
                         sampling_tolerance: plan.effective_size.sqrt().recip(),
-                        checks: (tune("LC", 5.0) * plan.effort).round() as usize,
+                        checks: (5.0 * plan.effort).round() as usize,
                     },
                     sampler: FinalSampler::Importance,
                 };
-                let (estimate, emulator) = frame.run_and_keep(evaluator, &gaussian_kriging(), |_| Ok(()), |_| Ok(()))?;
-                self.corrected(estimate, Route::LikelihoodSurrogate, &mut Credible(&emulator), evaluator)
+                let (estimate, emulator) =
+                    frame.run_and_keep(evaluator, &gaussian_kriging(), |_| Ok(()), |_| Ok(()))?;
+                self.corrected(
+                    estimate,
+                    Route::LikelihoodSurrogate,
+                    &mut Credible(&emulator),
+                    evaluator,
+                )
             }
             _ => return Ok(None),
         }
         .map(Some)
     }
 
-    fn corrected(&self, estimate: Estimate, route: Route, surrogate: &mut impl Target, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+    fn corrected(
+        &self,
+        estimate: Estimate,
+        route: Route,
+        surrogate: &mut impl Target,
+        evaluator: &mut Evaluator<'_>,
+    ) -> Result<Estimate, Error> {
         let estimate = Estimate { route: Some(route), ..estimate };
         match self.correction.filter(|_| estimate.status == Status::Converged) {
             Some(runs) => correct(estimate, surrogate, evaluator, runs),
@@ -125,33 +138,47 @@ impl Auto {
 fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Estimate, Error> {
     let dimension = evaluator.dimension();
     let (route, sampler, cost): (_, &dyn Method, _) = if dimension <= MAX_DIMENSION {
-        (Route::ImportanceSampling, &ImportanceSampling::default(), FEWEST_ROUNDS * cross_entropy::Plan::default_samples(dimension))
+        (
+            Route::ImportanceSampling,
+            &ImportanceSampling::default(),
+            FEWEST_ROUNDS * cross_entropy::Plan::default_samples(dimension),
+        )
     } else {
         (Route::SubsetSimulation, &SubsetSimulation::default(), FEWEST_SUBSET_CALLS)
     };
     let needed = evaluator.calls() + cost;
     if let Some(budget) = evaluator.max_calls().filter(|&budget| budget < needed) {
-        let Some(mut learned) = learned else { return Err(Error::BudgetTooSmall { budget, needed, inputs: dimension }) };
+        let Some(mut learned) = learned else {
+            return Err(Error::BudgetTooSmall { budget, needed, inputs: dimension });
+        };
         if let Status::Unfinished(reason) = &mut learned.status {
-            *reason += &format!(", and sampling the model itself needs max_calls of at least {needed}");
+            *reason +=
+                &format!(", and sampling the model itself needs max_calls of at least {needed}");
         }
         return Ok(learned);
     }
     sampler.validate(dimension)?;
     let sampled = Estimate { route: Some(route), ..sampler.run(evaluator)? };
-    let is_rough = sampled.status != Status::Converged && sampled.sample.effective_size() < ROUGH_SAMPLE;
+    let is_rough =
+        sampled.status != Status::Converged && sampled.sample.effective_size() < ROUGH_SAMPLE;
     Ok(learned.filter(|learned| is_rough && learned.ln_evidence.is_finite()).unwrap_or(sampled))
 }
 
 impl Method for Auto {
     fn validate(&self, _dimension: usize) -> Result<(), Error> {
-        within("tolerance", self.tolerance, 0.003..=0.3)?;
-        count_within("correction", self.correction.unwrap_or(FEWEST_RUNS), FEWEST_RUNS..=MAX_CORRECTION)
+        within("tolerance", self.tolerance, 0.004..=0.4)?;
+        count_within(
+            "correction",
+            self.correction.unwrap_or(FEWEST_RUNS),
+            FEWEST_RUNS..=MAX_CORRECTION,
+        )
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         let mut estimate = match self.learn(evaluator)? {
-            Some(learned) if learned.status == Status::Converged || evaluator.halt().is_some() => learned,
+            Some(learned) if learned.status == Status::Converged || evaluator.halt().is_some() => {
+                learned
+            }
             learned => sample(evaluator, learned)?,
         };
         estimate.warnings.extend(Warning::prior_conflict(&estimate.sample));

@@ -16,9 +16,3 @@ pub(crate) mod random;
 pub(crate) mod roots;
 pub(crate) mod vector_exp;
 pub(crate) mod weights;
-
-pub(crate) fn tune(name: &'static str, default: f64) -> f64 {
-    static VARS: std::sync::OnceLock<std::collections::HashMap<String, f64>> = std::sync::OnceLock::new();
-    let vars = VARS.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k, v.parse().ok()?))).collect());
-    vars.get(name).copied().unwrap_or(default)
-}

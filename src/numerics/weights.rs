@@ -97,7 +97,11 @@ pub(crate) fn distinct_draws(weights: &[f64], count: usize, offset: f64) -> Vec<
         draws.push((index, weights[index]));
     }
     let left = count - draws.len();
-    draws.extend(thinned(&rest, left, offset).into_iter().map(|(index, share)| (index, share * total.max(f64::MIN_POSITIVE))));
+    draws.extend(
+        thinned(&rest, left, offset)
+            .into_iter()
+            .map(|(index, share)| (index, share * total.max(f64::MIN_POSITIVE))),
+    );
     draws
 }
 

@@ -22,7 +22,16 @@ impl Posterior {
         prior: &dyn Prior,
         evaluator: Evaluator<'_>,
     ) -> Result<Self, Error> {
-        let Estimate { sample, ln_evidence, ln_evidence_error, evidence_bound, route, correction, status, mut warnings } = estimate;
+        let Estimate {
+            sample,
+            ln_evidence,
+            ln_evidence_error,
+            evidence_bound,
+            route,
+            correction,
+            status,
+            mut warnings,
+        } = estimate;
         let dimension = evaluator.dimension();
         same_length(
             "the estimate's list of coordinates",

@@ -50,7 +50,9 @@ impl fmt::Display for Posterior {
             )?;
         }
         self.route.iter().try_for_each(|route| writeln!(f, "route        {route}"))?;
-        self.correction.iter().try_for_each(|correction| writeln!(f, "correction   {correction}"))?;
+        self.correction
+            .iter()
+            .try_for_each(|correction| writeln!(f, "correction   {correction}"))?;
         writeln!(f, "model calls  {}", self.calls)?;
         write!(f, "status       {}", self.status)?;
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning      {warning}"))

@@ -42,6 +42,9 @@ pub struct Correction {
 impl fmt::Display for Correction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { runs, effective_sample_size, pareto_shape } = self;
-        write!(f, "{runs} true runs ({effective_sample_size:.0} effective), Pareto shape {pareto_shape:.2}")
+        write!(
+            f,
+            "{runs} true runs ({effective_sample_size:.0} effective), Pareto shape {pareto_shape:.2}"
+        )
     }
 }

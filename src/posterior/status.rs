@@ -100,10 +100,18 @@ impl Warning {
     pub(crate) fn prior_conflict(sample: &Sample) -> Option<Self> {
         let weights = sample.weights();
         let dimension = sample.points.len().checked_div(weights.len())?;
-        let mean_square = |axis| dot(&column(&sample.points, dimension, axis).iter().map(|z| z * z).collect::<Vec<_>>(), &weights);
+        let mean_square = |axis| {
+            dot(
+                &column(&sample.points, dimension, axis).iter().map(|z| z * z).collect::<Vec<_>>(),
+                &weights,
+            )
+        };
         let squares: Vec<f64> = (0..dimension).map(mean_square).collect();
-        let beyond = |freedom: f64, square: f64| gamma_tails(0.5 * freedom, (0.5 * square.max(1e-100)).ln()).upper;
-        let probability = beyond(dimension as f64, squares.iter().sum()).min(dimension as f64 * beyond(1.0, max(&squares)));
+        let beyond = |freedom: f64, square: f64| {
+            gamma_tails(0.5 * freedom, (0.5 * square.max(1e-100)).ln()).upper
+        };
+        let probability = beyond(dimension as f64, squares.iter().sum())
+            .min(dimension as f64 * beyond(1.0, max(&squares)));
         (probability < CONFLICT).then_some(Self::PriorConflict { probability })
     }
 }

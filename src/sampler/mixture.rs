@@ -74,9 +74,19 @@ impl Mixture {
     }
 
     /// Weighted draws, for a target that refuses no point.
-    pub(crate) fn sample(&self, target: &mut impl Target, count: usize, streams: &mut Streams) -> Result<Sample, Error> {
+    pub(crate) fn sample(
+        &self,
+        target: &mut impl Target,
+        count: usize,
+        streams: &mut Streams,
+    ) -> Result<Sample, Error> {
         let points = self.draw(count, streams);
-        let ln_weights = target.evaluate(&points)?.iter().zip(self.ln_ratios(&points)).map(|(value, ratio)| value + ratio).collect();
+        let ln_weights = target
+            .evaluate(&points)?
+            .iter()
+            .zip(self.ln_ratios(&points))
+            .map(|(value, ratio)| value + ratio)
+            .collect();
         Ok(Sample::independent(points, ln_weights))
     }
 

@@ -194,10 +194,14 @@ fn unknown_noise() -> Result<(), Error> {
 }
 
 fn assert_error_bars_cover(method: impl Method) {
-    let (prior, likelihood) =
-        (standard_normal(10), LogLikelihood::new(|x: &[f64]| x.chunks(1).map(base).sum::<f64>()));
+    let likelihood = LogLikelihood::new(|x: &[f64]| x.chunks(1).map(base).sum::<f64>());
+    assert_error_bars_cover_on(&likelihood, method);
+}
+
+fn assert_error_bars_cover_on(ten_copies: &dyn Likelihood, method: impl Method) {
+    let prior = standard_normal(10);
     let covers = |&seed: &u64| {
-        let posterior = Update::new(&prior, &likelihood).seed(seed).run(&method).unwrap();
+        let posterior = Update::new(&prior, ten_copies).seed(seed).run(&method).unwrap();
         (posterior.ln_evidence() - 10.0 * BASE.ln_evidence).abs()
             < 1.96 * posterior.ln_evidence_error()
     };
@@ -220,12 +224,19 @@ fn error_bars_of_buak_ais() {
     assert_error_bars_cover(BuakAis::default());
 }
 
+#[test]
+fn error_bars_of_auto() -> Result<(), Error> {
+    let observed = Observations::new(<[f64]>::to_vec, vec![1.0; 10], Noise::gaussian(0.5)?)?;
+    assert_error_bars_cover_on(&observed, Auto::default());
+    Ok(())
+}
+
 /// Seeds take up to seconds each here, so this runs only with `--ignored`.
 #[test]
 #[ignore = "takes several minutes"]
 fn error_bars_of_the_methods_that_end_in_subset_simulation() {
     for (name, method) in surrogate_methods() {
-        if !["BuakAis", "BuakMcs"].contains(&name) {
+        if !["Auto", "BuakAis", "BuakMcs"].contains(&name) {
             assert_error_bars_cover(method.as_ref());
         }
     }

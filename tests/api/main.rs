@@ -1,6 +1,7 @@
 //! The public API, tested as a user meets it. One binary keeps the build short.
 
 mod accuracy;
+mod auto;
 mod benchmarks;
 mod evaluation;
 mod extension;

@@ -21,6 +21,7 @@ pub fn samplers() -> Vec<Named> {
 
 pub fn surrogate_methods() -> Vec<Named> {
     vec![
+        ("Auto", Box::new(Auto::default())),
         ("BuakMcs", Box::new(BuakMcs::default())),
         ("BuakSus", Box::new(BuakSus::default())),
         ("BuakAis", Box::new(BuakAis::default())),
@@ -43,6 +44,7 @@ pub fn has_surrogate(method: &str) -> bool {
 fn surrogate_tolerance(method: &str) -> f64 {
     match method {
         "BuakAis" => 0.05,
+        "Auto" => 0.08,
         _ if has_surrogate(method) => 0.1,
         _ => 0.0,
     }

@@ -59,8 +59,13 @@ impl Slope<'_, '_> {
         let (chart, blocks) = (&self.runs.training.chart, self.runs.blocks());
         let residuals = self.patch.residuals(&chart.sites_of(points)?);
         let (mut levels, mut heights) = (self.runs.levels(points), Vec::new());
-        for (index, (point, levels)) in points.chunks_exact(self.runs.training.dimension).zip(levels.chunks_exact_mut(blocks.len())).enumerate() {
-            let counted = if self.levels == Levels::Fitted { chart.project(point) } else { point.to_vec() };
+        for (index, (point, levels)) in points
+            .chunks_exact(self.runs.training.dimension)
+            .zip(levels.chunks_exact_mut(blocks.len()))
+            .enumerate()
+        {
+            let counted =
+                if self.levels == Levels::Fitted { chart.project(point) } else { point.to_vec() };
             let mut height = -0.5 * dot(&counted, &counted);
             if let Some((centre, sd)) = self.tether {
                 height -= 0.5 * squared_distance(point, centre) / (sd * sd);
@@ -85,15 +90,20 @@ impl Slope<'_, '_> {
     fn survey(&self, point: &[f64]) -> Result<(Summit, DVector<f64>), Error> {
         let (dimension, blocks) = (point.len(), self.runs.blocks());
         let probe = self.probe(&stencil(point))?;
-        let gradient = DVector::from_fn(dimension, |axis, _| (probe.heights[2 * axis + 1] - probe.heights[2 * axis + 2]) / (2.0 * DIFFERENCE));
-        let mut precision = information(self.runs, self.patch, &probe.residuals, &probe.levels[..blocks.len()]);
+        let gradient = DVector::from_fn(dimension, |axis, _| {
+            (probe.heights[2 * axis + 1] - probe.heights[2 * axis + 2]) / (2.0 * DIFFERENCE)
+        });
+        let mut precision =
+            information(self.runs, self.patch, &probe.residuals, &probe.levels[..blocks.len()]);
         if let Some((_, sd)) = self.tether {
             precision += DMatrix::identity(dimension, dimension) / (sd * sd);
         }
         if self.levels == Levels::Sampled {
             for (index, block) in blocks.iter().enumerate() {
                 let level = |place: usize| probe.levels[place * blocks.len() + index];
-                let slopes = DVector::from_fn(dimension, |axis, _| (level(2 * axis + 1) / level(2 * axis + 2)).ln() / (2.0 * DIFFERENCE));
+                let slopes = DVector::from_fn(dimension, |axis, _| {
+                    (level(2 * axis + 1) / level(2 * axis + 2)).ln() / (2.0 * DIFFERENCE)
+                });
                 precision += &slopes * slopes.transpose() * (0.5 * block.measurements());
             }
         }
@@ -109,7 +119,9 @@ impl Slope<'_, '_> {
             let pull = &summit.precision * (&here - &origin) + &gradient;
             let Some(aim) = bounded_solution(&summit.precision, &pull, radius) else { break };
             let step = &origin + aim - &here;
-            let line: Vec<f64> = (0..LINE_STEPS).flat_map(|halvings| (&here + &step * 0.5_f64.powi(halvings)).as_slice().to_vec()).collect();
+            let line: Vec<f64> = (0..LINE_STEPS)
+                .flat_map(|halvings| (&here + &step * 0.5_f64.powi(halvings)).as_slice().to_vec())
+                .collect();
             let heights = self.probe(&line)?.heights;
             let best = descending(&heights)[0];
             let gain = heights[best] - summit.height;
@@ -135,30 +147,48 @@ pub(super) fn stencil(place: &[f64]) -> Vec<f64> {
 }
 
 /// The Gauss-Newton precision, with the identity for the prior, from the `residuals` on a stencil.
-pub(super) fn information(runs: &Runs<'_>, patch: &Patch, residuals: &Mat<f64>, levels: &[f64]) -> DMatrix<f64> {
+pub(super) fn information(
+    runs: &Runs<'_>,
+    patch: &Patch,
+    residuals: &Mat<f64>,
+    levels: &[f64],
+) -> DMatrix<f64> {
     let dimension = residuals.ncols() / 2;
     let mut weights = Vec::new();
     for ((block, range), &level) in runs.blocks().iter().zip(&patch.ranges).zip(levels) {
         let own = residuals.col_as_slice(0)[range.clone()].iter().enumerate();
-        weights.extend(own.map(|(output, &residual)| block.slope_and_curvature(output, residual, level).1.sqrt()));
+        weights.extend(own.map(|(output, &residual)| {
+            block.slope_and_curvature(output, residual, level).1.sqrt()
+        }));
     }
     let jacobian = Mat::from_fn(weights.len(), dimension, |output, axis| {
-        weights[output] * (residuals[(output, 2 * axis + 1)] - residuals[(output, 2 * axis + 2)]) / (2.0 * DIFFERENCE)
+        weights[output] * (residuals[(output, 2 * axis + 1)] - residuals[(output, 2 * axis + 2)])
+            / (2.0 * DIFFERENCE)
     });
     let square = product(jacobian.transpose(), jacobian.as_ref());
     DMatrix::from_fn(dimension, dimension, |i, j| square[(i, j)] + f64::from(i == j))
 }
 
 /// Solves `(precision + damping) x = pull` with the least damping that keeps `x` within `radius`.
-fn bounded_solution(precision: &DMatrix<f64>, pull: &DVector<f64>, radius: f64) -> Option<DVector<f64>> {
+fn bounded_solution(
+    precision: &DMatrix<f64>,
+    pull: &DVector<f64>,
+    radius: f64,
+) -> Option<DVector<f64>> {
     if !precision.iter().chain(pull.iter()).all(|entry| entry.is_finite()) {
         return None;
     }
     let (values, vectors) = symmetric_eigen(precision)?;
-    let parts: Vec<f64> = (0..values.len()).map(|axis| dot(vectors.col_as_slice(axis), pull.as_slice())).collect();
-    let solution = |damping: f64| parts.iter().zip(&values).map(move |(part, value)| part / (value.max(1.0) + damping));
-    let room = |ln_damping: f64| radius - solution(ln_damping.exp()).map(|x| x * x).sum::<f64>().sqrt();
+    let parts: Vec<f64> =
+        (0..values.len()).map(|axis| dot(vectors.col_as_slice(axis), pull.as_slice())).collect();
+    let solution = |damping: f64| {
+        parts.iter().zip(&values).map(move |(part, value)| part / (value.max(1.0) + damping))
+    };
+    let room =
+        |ln_damping: f64| radius - solution(ln_damping.exp()).map(|x| x * x).sum::<f64>().sqrt();
     let damped: Vec<f64> = solution(bisect(room, -20.0, 250.0, 0.01).exp()).collect();
-    let solution = DVector::from_fn(values.len(), |i, _| (0..values.len()).map(|axis| vectors[(i, axis)] * damped[axis]).sum::<f64>());
+    let solution = DVector::from_fn(values.len(), |i, _| {
+        (0..values.len()).map(|axis| vectors[(i, axis)] * damped[axis]).sum::<f64>()
+    });
     (solution.norm() <= 2.0 * radius).then_some(solution)
 }

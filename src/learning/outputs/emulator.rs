@@ -9,7 +9,6 @@ use super::patch::{Patch, Prediction};
 use super::runs::Runs;
 use crate::error::Error;
 use crate::numerics::points::{descending, dot, gather, nth_largest};
-use crate::numerics::tune;
 use crate::numerics::weights::ln_sum_exp;
 use crate::sampler::Target;
 use crate::surrogate::Chance;
@@ -25,6 +24,9 @@ const NARROWING: f64 = 0.15;
 /// and Kriging's errors have heavier tails than the normal distribution.
 const OUTLIER_CHANCE: f64 = 0.1;
 const OUTLIER_VARIANCE: f64 = 9.0;
+/// A smaller patch must lower the log errors of the runs near its centre by this much in all.
+const CLEAR_GAIN: f64 = 4.0;
+/// How far the ceiling lies above the best fit.
 const HEADROOM: f64 = 3.0;
 const BLOCK: usize = 128;
 
@@ -106,7 +108,8 @@ impl<'a> Emulator<'a> {
         }
         let (runs, best) = (&self.runs, self.runs.best());
         let patch = self.speaker(runs.site(best));
-        let summit = Slope { runs, patch, levels: Levels::Fitted, tether: None }.ascend(runs.point(best), 3.0)?;
+        let summit = Slope { runs, patch, levels: Levels::Fitted, tether: None }
+            .ascend(runs.point(best), 3.0)?;
         let residuals = patch.residuals(&runs.training.chart.sites_of(&summit.point)?);
         let (mut ln_likelihood, mut squares, mut outputs) = (HEADROOM, 0.0, 0);
         for (block, range) in runs.blocks().iter().zip(&patch.ranges) {
@@ -125,7 +128,11 @@ impl<'a> Emulator<'a> {
         if !choose_anew && (count as f64) < REFIT_GROWTH * self.runs_at_fit as f64 {
             let update = |patch: &Patch| {
                 let members = patch.recipe.frame.select(&runs.training.sites);
-                if members == patch.members { Some(patch.clone()) } else { Patch::new(runs, members, patch.recipe.clone()) }
+                if members == patch.members {
+                    Some(patch.clone())
+                } else {
+                    Patch::new(runs, members, patch.recipe.clone())
+                }
             };
             if let Some(patches) = self.patches.par_iter().map(update).collect() {
                 self.patches = patches;
@@ -133,7 +140,9 @@ impl<'a> Emulator<'a> {
             }
         }
         let frame = Frame::everywhere(runs.training.chart.dimension());
-        let Some(global) = Patch::chosen(runs, (0..count).collect(), frame, true) else { return false };
+        let Some(global) = Patch::chosen(runs, (0..count).collect(), frame, true) else {
+            return false;
+        };
         (self.patches, self.runs_at_fit) = (vec![global], count);
         self.add_local_patches();
         true
@@ -141,7 +150,8 @@ impl<'a> Emulator<'a> {
 
     fn add_local_patches(&mut self) {
         let dimension = self.runs.training.chart.dimension();
-        let (fewest, posterior_radius) = (2 * dimension + 4, tune("PR", 2.0) * ((dimension as f64).sqrt() + 2.0));
+        let (fewest, posterior_radius) =
+            (2 * dimension + 4, 2.0 * ((dimension as f64).sqrt() + 2.0));
         let order = descending(&self.runs.scores);
         let floor = self.runs.scores[order[0]] - CENTRE_DEPTH;
         let mut served: Vec<Frame> = Vec::new();
@@ -153,7 +163,9 @@ impl<'a> Emulator<'a> {
                 continue;
             }
             let mut innermost = None;
-            for (least, radius) in [(2 * fewest, 5.0 * posterior_radius), (fewest, posterior_radius)] {
+            for (least, radius) in
+                [(2 * fewest, 5.0 * posterior_radius), (fewest, posterior_radius)]
+            {
                 let Some(frame) = self.frame_around(centre, least, radius) else { continue };
                 self.offer(centre, &frame);
                 innermost = Some(frame);
@@ -167,9 +179,15 @@ impl<'a> Emulator<'a> {
     fn frame_around(&self, centre: usize, least: usize, radius: f64) -> Option<Frame> {
         let (site, count) = (self.runs.site(centre), self.runs.count());
         let patch = self.speaker(site);
-        let precision = information(&self.runs, patch, &patch.residuals(&stencil(site)), &self.runs.fitted_levels(centre));
+        let precision = information(
+            &self.runs,
+            patch,
+            &patch.residuals(&stencil(site)),
+            &self.runs.fitted_levels(centre),
+        );
         let mut frame = Frame::shaped(site.to_vec(), &precision)?;
-        let needed = nth_largest(frame.distances(&self.runs.training.sites), count.checked_sub(least)?);
+        let needed =
+            nth_largest(frame.distances(&self.runs.training.sites), count.checked_sub(least)?);
         frame.radius = radius.max(1.001 * needed);
         Some(frame)
     }
@@ -182,14 +200,20 @@ impl<'a> Emulator<'a> {
             return;
         }
         let own = gather(&distances, 1, &members);
-        let unit = (own.iter().map(|distance| distance * distance).sum::<f64>() / (own.len() * frame.dimension()) as f64).sqrt();
+        let unit = (own.iter().map(|distance| distance * distance).sum::<f64>()
+            / (own.len() * frame.dimension()) as f64)
+            .sqrt();
         let inner = nth_largest(own, members.len() / 4);
-        let Some(patch) = Patch::chosen(&self.runs, members, frame.clone().rescaled(unit), true) else { return };
+        let Some(patch) = Patch::chosen(&self.runs, members, frame.clone().rescaled(unit), true)
+        else {
+            return;
+        };
         let gain = |(run, ln_error): (&usize, &f64)| {
-            let place = outer.members.binary_search(run).ok().filter(|_| distances[*run] <= inner)?;
+            let place =
+                outer.members.binary_search(run).ok().filter(|_| distances[*run] <= inner)?;
             Some(outer.ln_errors[place] - ln_error)
         };
-        if patch.members.iter().zip(&patch.ln_errors).filter_map(gain).sum::<f64>() > tune("LG", 4.0) {
+        if patch.members.iter().zip(&patch.ln_errors).filter_map(gain).sum::<f64>() > CLEAR_GAIN {
             self.patches.push(patch);
         }
     }
@@ -197,8 +221,17 @@ impl<'a> Emulator<'a> {
     /// How poorly the whole prior is known: the leave-one-out error over the distance from the best
     /// run's outputs, as a geometric mean over the runs that lie farthest from the others.
     pub(super) fn blur(&self) -> f64 {
-        let (runs, best, units) = (&self.runs, self.runs.best(), vec![1.0; self.runs.blocks().len()]);
-        let ln_ratios: Vec<f64> = descending(&runs.scores).into_iter().rev().take(runs.training.chart.dimension() + 3).filter(|&run| run != best).map(|run| self.patches[0].ln_errors[run] - runs.separation(run, best, &units).max(1.0).ln()).collect();
+        let (runs, best, units) =
+            (&self.runs, self.runs.best(), vec![1.0; self.runs.blocks().len()]);
+        let ln_ratios: Vec<f64> = descending(&runs.scores)
+            .into_iter()
+            .rev()
+            .take(runs.training.chart.dimension() + 3)
+            .filter(|&run| run != best)
+            .map(|run| {
+                self.patches[0].ln_errors[run] - runs.separation(run, best, &units).max(1.0).ln()
+            })
+            .collect();
         (ln_ratios.iter().sum::<f64>() / ln_ratios.len() as f64).exp()
     }
 
@@ -216,54 +249,106 @@ impl<'a> Emulator<'a> {
 
     pub(super) fn forecasts(&self, points: &[f64]) -> Result<Vec<Forecast>, Error> {
         let blocks = points.par_chunks(BLOCK * self.runs.training.dimension);
-        Ok(blocks.map(|points| self.forecast_block(points)).collect::<Result<Vec<_>, _>>()?.concat())
+        Ok(blocks
+            .map(|points| self.forecast_block(points))
+            .collect::<Result<Vec<_>, _>>()?
+            .concat())
     }
 
     fn forecast_block(&self, points: &[f64]) -> Result<Vec<Forecast>, Error> {
         let (chart, blocks) = (&self.runs.training.chart, self.runs.blocks().len());
         let (sites, levels) = (chart.sites_of(points)?, self.runs.levels(points));
         let unknown = |(chance, patch)| Forecast { chance, patch, ..Forecast::default() };
-        let mut forecasts: Vec<Forecast> = self.runs.training.chances(&sites).into_iter().zip(self.speakers(&sites)).map(unknown).collect();
+        let mut forecasts: Vec<Forecast> = self
+            .runs
+            .training
+            .chances(&sites)
+            .into_iter()
+            .zip(self.speakers(&sites))
+            .map(unknown)
+            .collect();
         for (index, patch) in self.patches.iter().enumerate() {
-            let own: Vec<usize> = (0..forecasts.len()).filter(|&point| forecasts[point].patch == index).collect();
+            let own: Vec<usize> =
+                (0..forecasts.len()).filter(|&point| forecasts[point].patch == index).collect();
             if own.is_empty() {
                 continue;
             }
             let prediction = patch.predict(&gather(&sites, chart.dimension(), &own));
             for (column, &point) in own.iter().enumerate() {
-                self.judge(patch, &prediction, column, &levels[point * blocks..][..blocks], &mut forecasts[point]);
+                self.judge(
+                    patch,
+                    &prediction,
+                    column,
+                    &levels[point * blocks..][..blocks],
+                    &mut forecasts[point],
+                );
             }
         }
         Ok(forecasts)
     }
 
-    fn judge(&self, patch: &Patch, prediction: &Prediction, column: usize, levels: &[f64], forecast: &mut Forecast) {
+    fn judge(
+        &self,
+        patch: &Patch,
+        prediction: &Prediction,
+        column: usize,
+        levels: &[f64],
+        forecast: &mut Forecast,
+    ) {
         let (scale, stretch) = (prediction.scales[column], prediction.stretches[column]);
         let blocks = || {
             let residuals = prediction.residuals.col_as_slice(column);
-            self.runs.blocks().iter().zip(&patch.ranges).zip(levels).map(|((block, range), &level)| (block, &residuals[range.clone()], &patch.variances[range.clone()], level))
+            self.runs.blocks().iter().zip(&patch.ranges).zip(levels).map(
+                |((block, range), &level)| {
+                    (block, &residuals[range.clone()], &patch.variances[range.clone()], level)
+                },
+            )
         };
         let ln_moment = |power: f64| {
-            let given = |factor: f64| blocks().map(|(block, own, variances, level)| block.ln_expected(own, variances, (factor * scale, stretch), level, power)).sum::<f64>();
-            ln_sum_exp(&[(1.0 - OUTLIER_CHANCE).ln() + given(1.0), OUTLIER_CHANCE.ln() + given(OUTLIER_VARIANCE), tune("WILD", 0.01).ln() + given(100.0)])
+            let given = |factor: f64| {
+                blocks()
+                    .map(|(block, own, variances, level)| {
+                        block.ln_expected(own, variances, (factor * scale, stretch), level, power)
+                    })
+                    .sum::<f64>()
+            };
+            ln_sum_exp(&[
+                (1.0 - OUTLIER_CHANCE).ln() + given(1.0),
+                OUTLIER_CHANCE.ln() + given(OUTLIER_VARIANCE),
+            ])
         };
-        forecast.value = blocks().map(|(block, own, _, level)| block.ln_likelihood(own, level)).sum();
-        let bound = self.ceiling.map_or(f64::INFINITY, |Ceiling { ln_likelihood, power }| ln_moment(power) + (1.0 - power) * ln_likelihood);
+        forecast.value =
+            blocks().map(|(block, own, _, level)| block.ln_likelihood(own, level)).sum();
+        let bound = self.ceiling.map_or(f64::INFINITY, |Ceiling { ln_likelihood, power }| {
+            ln_moment(power) + (1.0 - power) * ln_likelihood
+        });
         forecast.expected = ln_moment(1.0).min(bound);
         let terms = self.error_terms(patch, prediction, column, levels);
-        forecast.sd = terms.map(|(linear, quadratic)| linear * linear + 0.5 * quadratic * quadratic).sum::<f64>().sqrt();
+        forecast.sd = terms
+            .map(|(linear, quadratic)| linear * linear + 0.5 * quadratic * quadratic)
+            .sum::<f64>()
+            .sqrt();
     }
 
     /// For each direction, the slope and curvature of `-ln L` by a standard normal error in it.
-    pub(super) fn error_terms<'p>(&'p self, patch: &'p Patch, prediction: &'p Prediction, column: usize, levels: &'p [f64]) -> impl Iterator<Item = (f64, f64)> + 'p {
+    pub(super) fn error_terms<'p>(
+        &'p self,
+        patch: &'p Patch,
+        prediction: &'p Prediction,
+        column: usize,
+        levels: &'p [f64],
+    ) -> impl Iterator<Item = (f64, f64)> + 'p {
         let scale = prediction.scales[column] * prediction.stretches[column].powi(2);
         let residuals = prediction.residuals.col_as_slice(column);
-        self.runs.blocks().iter().zip(&patch.ranges).zip(levels).flat_map(move |((block, range), &level)| {
-            range.clone().enumerate().map(move |(output, direction)| {
-                let (slope, curvature) = block.slope_and_curvature(output, residuals[direction], level);
-                let variance = scale * patch.variances[direction];
-                (slope * variance.sqrt(), curvature * variance)
-            })
-        })
+        self.runs.blocks().iter().zip(&patch.ranges).zip(levels).flat_map(
+            move |((block, range), &level)| {
+                range.clone().enumerate().map(move |(output, direction)| {
+                    let (slope, curvature) =
+                        block.slope_and_curvature(output, residuals[direction], level);
+                    let variance = scale * patch.variances[direction];
+                    (slope * variance.sqrt(), curvature * variance)
+                })
+            },
+        )
     }
 }

@@ -31,8 +31,16 @@ impl Frame {
         let axis = |(value, vector): (&f64, MatRef<'_, f64>)| -> Vec<f64> {
             vector.col(0).iter().map(|entry| entry * value.max(1.0).sqrt()).collect()
         };
-        let axes: Vec<f64> = values.iter().zip(vectors.col_iter().map(|column| column.as_mat())).flat_map(axis).collect();
-        axes.iter().all(|entry| entry.is_finite()).then_some(Self { centre, axes, radius: f64::INFINITY })
+        let axes: Vec<f64> = values
+            .iter()
+            .zip(vectors.col_iter().map(|column| column.as_mat()))
+            .flat_map(axis)
+            .collect();
+        axes.iter().all(|entry| entry.is_finite()).then_some(Self {
+            centre,
+            axes,
+            radius: f64::INFINITY,
+        })
     }
 
     /// The same region, in coordinates in which `unit` is one.
@@ -48,14 +56,21 @@ impl Frame {
     pub(super) fn inputs(&self, sites: &[f64]) -> Vec<f64> {
         let (mut inputs, mut offset) = (Vec::with_capacity(sites.len()), self.centre.clone());
         for site in sites.chunks_exact(self.dimension()) {
-            offset.iter_mut().zip(site).zip(&self.centre).for_each(|((offset, x), centre)| *offset = x - centre);
+            offset
+                .iter_mut()
+                .zip(site)
+                .zip(&self.centre)
+                .for_each(|((offset, x), centre)| *offset = x - centre);
             inputs.extend(self.axes.chunks_exact(site.len()).map(|axis| dot(axis, &offset)));
         }
         inputs
     }
 
     pub(super) fn distances(&self, sites: &[f64]) -> Vec<f64> {
-        self.inputs(sites).chunks_exact(self.dimension()).map(|input| dot(input, input).sqrt()).collect()
+        self.inputs(sites)
+            .chunks_exact(self.dimension())
+            .map(|input| dot(input, input).sqrt())
+            .collect()
     }
 
     /// The indices of the sites inside.
@@ -63,6 +78,10 @@ impl Frame {
         if self.radius == f64::INFINITY {
             return (0..sites.len() / self.dimension()).collect();
         }
-        (0..).zip(self.distances(sites)).filter(|&(_, distance)| distance <= self.radius).map(|(index, _)| index).collect()
+        (0..)
+            .zip(self.distances(sites))
+            .filter(|&(_, distance)| distance <= self.radius)
+            .map(|(index, _)| index)
+            .collect()
     }
 }

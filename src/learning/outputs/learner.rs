@@ -10,13 +10,13 @@ use super::runs::Runs;
 use super::search::{PLAUSIBLE_FIT, Search};
 use crate::error::Error;
 use crate::evaluate::Evaluator;
+use crate::learning::checks::IRRELEVANT_DEPTH;
 use crate::learning::choice::Aim;
 use crate::learning::learner::Interruption;
 use crate::learning::space::Chart;
 use crate::learning::training::TrainingSet;
 use crate::likelihood::residuals::Residuals;
 use crate::numerics::random::Streams;
-use crate::numerics::tune;
 use crate::posterior::{Estimate, Status, Warning};
 
 /// With this share of the evidence in doubt, the emulator does not know where the posterior is.
@@ -50,11 +50,23 @@ struct Learner<'e, 'a> {
 }
 
 impl Plan {
-    pub(crate) fn run<'a>(self, evaluator: &mut Evaluator<'a>, residuals: Residuals) -> Result<(Estimate, Emulator<'a>), Error> {
+    pub(crate) fn run<'a>(
+        self,
+        evaluator: &mut Evaluator<'a>,
+        residuals: Residuals,
+    ) -> Result<(Estimate, Emulator<'a>), Error> {
         let mut streams = Streams::new(evaluator.seed());
         let chart = Chart::without(evaluator.prior(), &residuals.noise_parameters());
-        let design = Runs::design_size(&chart).next_multiple_of(evaluator.batch_size().min(self.max_runs / 4));
-        let training = TrainingSet::from_design(evaluator, chart, true, design, self.max_runs, &mut streams.stream())?;
+        let design = Runs::design_size(&chart)
+            .next_multiple_of(evaluator.batch_size().min(self.max_runs / 4));
+        let training = TrainingSet::from_design(
+            evaluator,
+            chart,
+            true,
+            design,
+            self.max_runs,
+            &mut streams.stream(),
+        )?;
         let mut learner = Learner {
             evaluator,
             plan: self,
@@ -66,11 +78,14 @@ impl Plan {
         };
         let estimate = match learner.converge() {
             Ok(review) => {
-                let too_few = review.posterior.effective_size() < LEAST_SAMPLES * self.effective_size;
+                let too_few =
+                    review.posterior.effective_size() < LEAST_SAMPLES * self.effective_size;
                 let reason = "the posterior is too thin and bent for the surrogate's sampler";
                 learner.conclude(review, Status::unless(too_few.then(|| reason.to_owned())))
             }
-            Err(Interruption::Stalled(reason)) => learner.best_so_far(Status::Unfinished(reason))?,
+            Err(Interruption::Stalled(reason)) => {
+                learner.best_so_far(Status::Unfinished(reason))?
+            }
             Err(Interruption::Error(error)) => return Err(error),
         };
         Ok((estimate, learner.emulator))
@@ -85,7 +100,9 @@ impl Learner<'_, '_> {
         // Each pass makes a run or a climb, and both are limited.
         loop {
             if !self.emulator.refresh(refit)? {
-                return Err(Interruption::Stalled("no surrogate could be fitted to the runs".to_owned()));
+                return Err(Interruption::Stalled(
+                    "no surrogate could be fitted to the runs".to_owned(),
+                ));
             }
             let mut review = self.review(false)?;
             if self.aims(&review).is_empty() {
@@ -94,13 +111,16 @@ impl Learner<'_, '_> {
             let distance = (review.error() / self.plan.tolerance).ln();
             self.evaluator.finish_level(review.posterior.ln_evidence(), distance);
             let runs = &self.emulator.runs;
-            if tune("V", 0.0) > 0.0 {
-                eprintln!("n {} lnZ {:.2} err {:.3} {:.3} doubt {:.3} ess {:.0} best {:.1} blur {:.3} patches {:?} last {:.2?} {:?}", runs.training.runs(), review.posterior.ln_evidence(), review.output_error, review.failure_error, review.doubt, review.posterior.weight_balance(), runs.scores[runs.best()], self.emulator.blur(), self.emulator.patches.iter().map(|p| p.describe()).collect::<Vec<_>>(), &runs.point(runs.count() - 1)[..dimension.min(3)], self.aims(&review));
-            }
 
-            lost_for = if review.doubt > LOST { lost_for + self.evaluator.batch_size().min(PATIENCE / 3) } else { 0 };
-            let is_blind = review.doubt <= LOST && dimension > 2 && self.emulator.blur() > tune("BLUR", MAX_BLUR);
-            if (lost_for > PATIENCE || is_blind || self.search.has_begun()) && self.search.next_start(runs).is_some() {
+            lost_for = if review.doubt > LOST {
+                lost_for + self.evaluator.batch_size().min(PATIENCE / 3)
+            } else {
+                0
+            };
+            let is_blind = review.doubt <= LOST && dimension > 2 && self.emulator.blur() > MAX_BLUR;
+            if (lost_for > PATIENCE || is_blind || self.search.has_begun())
+                && self.search.next_start(runs).is_some()
+            {
                 self.climb()?;
                 self.guard.withdraw_confirmation();
                 (lost_for, refit) = (0, true);
@@ -114,20 +134,32 @@ impl Learner<'_, '_> {
     }
 
     fn review(&mut self, thorough: bool) -> Result<Review, Error> {
-        self.reviewer.review(&self.emulator, thorough.then_some(self.plan.effective_size), &mut self.streams)
+        self.reviewer.review(
+            &self.emulator,
+            thorough.then_some(self.plan.effective_size),
+            &mut self.streams,
+        )
     }
 
     /// The runs that should fill the prior because no known point fits the data.
     fn searches_due(&self, review: &Review) -> usize {
-        let misfits = review.doubt < LOST && review.fit_probability.is_some_and(|probability| probability < PLAUSIBLE_FIT);
-        if misfits { self.guard.searches_due(self.emulator.runs.training.chart.dimension()) } else { 0 }
+        let misfits = review.doubt < LOST
+            && review.fit_probability.is_some_and(|probability| probability < PLAUSIBLE_FIT);
+        if misfits {
+            self.guard.searches_due(self.emulator.runs.training.chart.dimension())
+        } else {
+            0
+        }
     }
 
     /// What is still to be done, the most urgent first.
     fn aims(&self, review: &Review) -> Vec<Aim> {
         let searches = iter::repeat_n(Aim::Fill, self.searches_due(review));
         let refinements = (review.error() > self.plan.tolerance).then_some(Aim::Refine);
-        searches.chain(refinements).chain(self.guard.due(&self.emulator, review.posterior.ln_evidence())).collect()
+        searches
+            .chain(refinements)
+            .chain(self.guard.due(&self.emulator, review.posterior.ln_evidence()))
+            .collect()
     }
 
     /// Chooses, predicts and makes one batch. Returns whether a run was a surprise.
@@ -137,14 +169,20 @@ impl Learner<'_, '_> {
         let mut wanted = self.aims(review);
         // A prediction confirms only an emulator that claims to be good enough.
         wanted.retain(|&aim| trusted || aim != Aim::Confirm);
-        if let Some(place) = wanted.iter().position(|&aim| aim == Aim::Confirm).filter(|_| size > 1) {
+        if let Some(place) = wanted.iter().position(|&aim| aim == Aim::Confirm).filter(|_| size > 1)
+        {
             wanted.swap(0, place);
         }
-        let mut queue = wanted.into_iter().chain((0..).map(exploring_aim).take(if trusted { 0 } else { size })).peekable();
-        let (mut chooser, mut stream) = (Chooser::new(&self.emulator, review), self.streams.stream());
+        let mut queue = wanted
+            .into_iter()
+            .chain((0..).map(exploring_aim).take(if trusted { 0 } else { size }))
+            .peekable();
+        let (mut chooser, mut stream) =
+            (Chooser::new(&self.emulator, review), self.streams.stream());
         let (mut aims, mut points) = (Vec::new(), Vec::new());
         for _ in 0..size {
-            let goes_on = queue.peek() == Some(&Aim::Refine) && chooser.error() > tune("AIM", 0.5) * self.plan.tolerance;
+            let goes_on =
+                queue.peek() == Some(&Aim::Refine) && chooser.error() > 0.5 * self.plan.tolerance;
             if !goes_on && !aims.is_empty() {
                 queue.next_if_eq(&Aim::Refine);
             }
@@ -155,13 +193,25 @@ impl Learner<'_, '_> {
             }
         }
 
-        let (forecasts, best, searches) = (self.emulator.forecasts(&points)?, self.emulator.runs.best(), self.searches_due(review));
+        let (forecasts, best, searches) = (
+            self.emulator.forecasts(&points)?,
+            self.emulator.runs.best(),
+            self.searches_due(review),
+        );
         let made = self.run(&points)?;
         let mut any_surprise = false;
         for ((aim, run), forecast) in aims.into_iter().zip(made).zip(forecasts) {
             let surprised = is_surprise(&self.emulator, best, run, forecast);
-            let is_outside = run.is_some_and(|run| self.emulator.runs.scores[run] < self.emulator.runs.scores[best] - tune("OUT", 10.0));
-            self.guard.record(aim, searches > 0, is_outside, surprised, review.posterior.ln_evidence());
+            let is_outside = run.is_some_and(|run| {
+                self.emulator.runs.scores[run] < self.emulator.runs.scores[best] - IRRELEVANT_DEPTH
+            });
+            self.guard.record(
+                aim,
+                searches > 0,
+                is_outside,
+                surprised,
+                review.posterior.ln_evidence(),
+            );
             any_surprise |= surprised;
         }
         if any_surprise {
@@ -172,7 +222,11 @@ impl Learner<'_, '_> {
 
     fn run(&mut self, points: &[f64]) -> Result<Vec<Option<usize>>, Interruption> {
         let runs = &mut self.emulator.runs;
-        let made = if runs.training.runs() < self.plan.max_runs { runs.run(self.evaluator, points)? } else { Vec::new() };
+        let made = if runs.training.runs() < self.plan.max_runs {
+            runs.run(self.evaluator, points)?
+        } else {
+            Vec::new()
+        };
         if made.is_empty() || self.evaluator.halt().is_some() {
             return Err(Interruption::inaccurate(runs.training.runs()));
         }
@@ -189,7 +243,12 @@ impl Learner<'_, '_> {
                 if destination.is_some() || self.search.is_hopeless(runs, &climb) {
                     break;
                 }
-                let points = climb.propose(runs, &model, self.evaluator.batch_size(), &mut self.streams.stream())?;
+                let points = climb.propose(
+                    runs,
+                    &model,
+                    self.evaluator.batch_size(),
+                    &mut self.streams.stream(),
+                )?;
                 if points.is_empty() {
                     break;
                 }
@@ -202,7 +261,8 @@ impl Learner<'_, '_> {
     }
 
     fn conclude(&self, review: Review, status: Status) -> Estimate {
-        let mut estimate = Estimate::from_sample(review.posterior, status).with_surrogate_error(review.ln_evidence_error);
+        let mut estimate = Estimate::from_sample(review.posterior, status)
+            .with_surrogate_error(review.ln_evidence_error);
         let misfit = review.fit_probability.filter(|&probability| probability < PLAUSIBLE_FIT);
         estimate.warnings.extend(misfit.map(|probability| Warning::PoorFit { probability }));
         estimate.warnings.extend(self.search.warning());

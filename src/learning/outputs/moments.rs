@@ -3,7 +3,6 @@
 use super::runs::Runs;
 use crate::learning::space::parameters;
 use crate::numerics::points::column;
-use crate::numerics::tune;
 use crate::numerics::weights::mean_and_sd;
 use crate::sampler::Sample;
 
@@ -29,7 +28,9 @@ fn values(runs: &Runs<'_>, points: &[f64]) -> (Vec<f64>, usize) {
 impl Moments {
     pub(super) fn of(runs: &Runs<'_>, sample: &Sample) -> Self {
         let ((values, count), weights) = (values(runs, &sample.points), sample.weights());
-        Self((0..count).map(|place| mean_and_sd(&column(&values, count, place), &weights)).collect())
+        Self(
+            (0..count).map(|place| mean_and_sd(&column(&values, count, place), &weights)).collect(),
+        )
     }
 
     /// The number of influences of one point.
@@ -40,9 +41,8 @@ impl Moments {
     /// For each point, how a unit of mass there moves `ln Z`, each mean in sds, and each sd as a share.
     pub(super) fn influences(&self, runs: &Runs<'_>, points: &[f64]) -> Vec<f64> {
         let (values, count) = values(runs, points);
-        let farthest = tune("FARTHEST", FARTHEST);
         let on_axis = |(x, (mean, sd)): (&f64, &(f64, f64))| {
-            let z = ((x - mean) / sd).clamp(-farthest, farthest);
+            let z = ((x - mean) / sd).clamp(-FARTHEST, FARTHEST);
             if z.is_nan() { [0.0; 2] } else { [z, 0.5 * (z * z - 1.0)] }
         };
         let mut influences = Vec::with_capacity(values.len() / count * self.quantities());
@@ -55,7 +55,8 @@ impl Moments {
 
     /// Each point's largest influence.
     pub(super) fn leverages(&self, runs: &Runs<'_>, points: &[f64]) -> Vec<f64> {
-        let largest = |own: &[f64]| own.iter().fold(1.0, |largest, influence| influence.abs().max(largest));
+        let largest =
+            |own: &[f64]| own.iter().fold(1.0, |largest, influence| influence.abs().max(largest));
         self.influences(runs, points).chunks_exact(self.quantities()).map(largest).collect()
     }
 }

@@ -9,13 +9,18 @@ use super::frame::Frame;
 use super::runs::{Runs, padded_squared_distance};
 use crate::numerics::matrix::{product, symmetric_eigen};
 use crate::numerics::points::{dot, gather, max};
-use crate::numerics::tune;
 use crate::surrogate::{Form, Kernel, Trend, VectorKriging};
 
 /// A knee far beyond any residual, so that nothing is compressed.
 const NO_KNEE: f64 = 1e90;
 /// Keeps a wild extrapolation finite.
 const MAX_LN_STRETCH: f64 = 60.0;
+/// A rival recipe must lower the sum of the log errors by this much, and a richer one by twice that.
+const MARGIN: f64 = 3.0;
+/// The Gaussian kernel must also halve the errors, since it is the most sure of itself far from the runs.
+const GAUSSIAN_MARGIN: f64 = 0.7;
+/// A variance estimated from few runs is itself in doubt. This many degrees of freedom double it.
+const CAUTION: f64 = 4.0;
 
 /// What is chosen for a patch, and kept while few runs are added.
 #[derive(Debug, Clone, PartialEq)]
@@ -61,7 +66,12 @@ impl Table {
     fn new(runs: &Runs<'_>, members: &[usize], frame: &Frame, knee: f64) -> Self {
         let mut columns = 0;
         let range = |block: usize| {
-            let width = members.iter().map(|&run| runs.coordinates[run][block].len()).max().unwrap_or(0).max(1);
+            let width = members
+                .iter()
+                .map(|&run| runs.coordinates[run][block].len())
+                .max()
+                .unwrap_or(0)
+                .max(1);
             columns += width;
             columns - width..columns
         };
@@ -70,7 +80,10 @@ impl Table {
         for (row, &run) in members.iter().enumerate() {
             let shrink = shrinkage(runs.misfit(run), knee);
             for (range, own) in ranges.iter().zip(&runs.coordinates[run]) {
-                range.clone().zip(own).for_each(|(column, value)| outputs[(row, column)] = shrink * value);
+                range
+                    .clone()
+                    .zip(own)
+                    .for_each(|(column, value)| outputs[(row, column)] = shrink * value);
             }
         }
         let flat = outputs.col_iter().flat_map(|column| column.iter().copied()).collect();
@@ -82,9 +95,17 @@ impl Table {
     fn ln_errors(&self, kriging: &VectorKriging, knee: f64) -> Vec<f64> {
         let error = |member: usize| {
             let actual: Vec<f64> = self.outputs.row(member).iter().copied().collect();
-            let predicted: Vec<f64> = actual.iter().zip(kriging.held_out_errors(member)).map(|(value, error)| value - error).collect();
+            let predicted: Vec<f64> = actual
+                .iter()
+                .zip(kriging.held_out_errors(member))
+                .map(|(value, error)| value - error)
+                .collect();
             let [a, p] = [&actual, &predicted].map(|own| stretch(dot(own, own).sqrt(), knee));
-            let squares: f64 = actual.iter().zip(&predicted).map(|(actual, predicted)| (a * actual - p * predicted).powi(2)).sum();
+            let squares: f64 = actual
+                .iter()
+                .zip(&predicted)
+                .map(|(actual, predicted)| (a * actual - p * predicted).powi(2))
+                .sum();
             // Errors at the level of rounding are equally good.
             0.5 * (squares + 1e-16 * (1.0 + a * a * dot(&actual, &actual))).ln()
         };
@@ -104,12 +125,18 @@ fn stretch(length: f64, knee: f64) -> f64 {
 
 impl Patch {
     /// Chooses the knee, the trend and the kernel in turn, by the errors on runs left out.
-    pub(super) fn chosen(runs: &Runs<'_>, members: Vec<usize>, frame: Frame, thorough: bool) -> Option<Self> {
+    pub(super) fn chosen(
+        runs: &Runs<'_>,
+        members: Vec<usize>,
+        frame: Frame,
+        thorough: bool,
+    ) -> Option<Self> {
         let (size, dimension) = (members.len(), frame.dimension());
         let trial = |knee: f64, form: Form| {
             let table = Table::new(runs, &members, &frame, knee);
             let form = form.optimised(&table.inputs, &table.flat)?;
-            let errors = table.ln_errors(&VectorKriging::new(&form, &table.inputs, &table.flat)?, knee);
+            let errors =
+                table.ln_errors(&VectorKriging::new(&form, &table.inputs, &table.flat)?, knee);
             Some((errors.iter().sum::<f64>() / size as f64, knee, form))
         };
         let first = |trend| trial(NO_KNEE, Form::new(Kernel::Matern52, trend, dimension));
@@ -119,7 +146,7 @@ impl Patch {
                 *best = rival;
             }
         };
-        let margin = tune("MARGIN", 3.0) / size as f64;
+        let margin = MARGIN / size as f64;
         for knee in knees(runs, &members) {
             let form = best.2.clone();
             challenge(&mut best, knee, form, margin);
@@ -131,7 +158,7 @@ impl Patch {
             }
             if size >= dimension + 6 {
                 let (knee, form) = (best.1, Form { kernel: Kernel::Gaussian, ..best.2.clone() });
-                challenge(&mut best, knee, form, tune("GM", 0.7) + 2.0 * margin);
+                challenge(&mut best, knee, form, GAUSSIAN_MARGIN + 2.0 * margin);
             }
         }
         Self::new(runs, members, Recipe { frame, knee: best.1, form: best.2 })
@@ -145,7 +172,8 @@ impl Patch {
         for (block, range) in runs.blocks().iter().zip(&table.ranges) {
             let own = root.subcols(range.start, range.len());
             if block.is_gaussian() {
-                let (spreads, rotation) = principal_errors(own, kriging.freedom() as usize, block.outputs())?;
+                let (spreads, rotation) =
+                    principal_errors(own, kriging.freedom() as usize, block.outputs())?;
                 kriging.rotate(range.start, rotation.as_ref());
                 variances.extend(spreads);
                 rotations.push(Some(rotation));
@@ -154,7 +182,15 @@ impl Patch {
                 rotations.push(None);
             }
         }
-        Some(Self { recipe, members, kriging, ranges: table.ranges, rotations, variances, ln_errors })
+        Some(Self {
+            recipe,
+            members,
+            kriging,
+            ranges: table.ranges,
+            rotations,
+            variances,
+            ln_errors,
+        })
     }
 
     /// A column of residuals for each site.
@@ -166,8 +202,7 @@ impl Patch {
 
     pub(super) fn predict(&self, sites: &[f64]) -> Prediction {
         let (mut residuals, mut scales) = self.kriging.predict(&self.recipe.frame.inputs(sites));
-        // A variance estimated from few runs is itself in doubt.
-        let caution = 1.0 + tune("CAUTION", 4.0) / self.kriging.freedom();
+        let caution = 1.0 + CAUTION / self.kriging.freedom();
         scales.iter_mut().for_each(|scale| *scale *= caution);
         let stretches = self.restore(&mut residuals);
         Prediction { residuals, scales, stretches }
@@ -198,12 +233,18 @@ impl Patch {
         let mut squares = [0.0; 3];
         for (block, range) in self.ranges.iter().enumerate() {
             let own = residuals.subrows(range.start, range.len());
-            let predicted = self.rotations[block].as_ref().map_or_else(|| own.to_owned(), |rotation| product(rotation.as_ref(), own)) / stretches[0];
+            let predicted = self.rotations[block]
+                .as_ref()
+                .map_or_else(|| own.to_owned(), |rotation| product(rotation.as_ref(), own))
+                / stretches[0];
             let predicted = predicted.col_as_slice(0);
-            let actual: Vec<f64> = runs.coordinates[run][block].iter().map(|value| shrink * value).collect();
+            let actual: Vec<f64> =
+                runs.coordinates[run][block].iter().map(|value| shrink * value).collect();
             let error = padded_squared_distance(predicted, &actual);
             let expected = scales[0] * self.variances[range.clone()].iter().sum::<f64>();
-            for (sum, square) in squares.iter_mut().zip([error, expected, dot(predicted, predicted)]) {
+            for (sum, square) in
+                squares.iter_mut().zip([error, expected, dot(predicted, predicted)])
+            {
                 *sum += square / levels[block];
             }
         }
@@ -215,10 +256,13 @@ impl Patch {
 fn knees(runs: &Runs<'_>, members: &[usize]) -> Vec<f64> {
     let misfits: Vec<f64> = members.iter().map(|&run| runs.misfit(run)).collect();
     let noise = max(&runs.fitted_levels(runs.best())).sqrt();
-    let lowest = tune("KNEE", 2.0) * misfits.iter().copied().fold(f64::INFINITY, f64::min).max(3.0 * noise);
+    let lowest = 2.0 * misfits.iter().copied().fold(f64::INFINITY, f64::min).max(3.0 * noise);
     let range = max(&misfits) / lowest;
     let rungs = (range / 2.0).log(10.0).ceil().clamp(0.0, 3.0);
-    (0..rungs as u32).rev().map(|rung| lowest * range.min(1e8).powf(f64::from(rung) / rungs)).collect()
+    (0..rungs as u32)
+        .rev()
+        .map(|rung| lowest * range.min(1e8).powf(f64::from(rung) / rungs))
+        .collect()
 }
 
 /// The eigenvalues, rising, and eigenvectors of `rootᵀ root`, for a block with this many `outputs`.
@@ -226,13 +270,19 @@ fn knees(runs: &Runs<'_>, members: &[usize]) -> Vec<f64> {
 /// Few degrees of `freedom` make the small ones far too small, so the lower half of those that can
 /// be estimated is raised to the upper half's least. As much variance again is spread evenly over all
 /// directions in which no error was seen. Given to the data's direction alone, it would explain the noise away.
-fn principal_errors(root: MatRef<'_, f64>, freedom: usize, outputs: usize) -> Option<(Vec<f64>, Mat<f64>)> {
+fn principal_errors(
+    root: MatRef<'_, f64>,
+    freedom: usize,
+    outputs: usize,
+) -> Option<(Vec<f64>, Mat<f64>)> {
     let covariance = product(root.transpose(), root);
     let size = covariance.nrows();
-    let (values, vectors) = symmetric_eigen(&DMatrix::from_fn(size, size, |i, j| covariance[(i, j)]))?;
+    let (values, vectors) =
+        symmetric_eigen(&DMatrix::from_fn(size, size, |i, j| covariance[(i, j)]))?;
     let floor = values[size.saturating_sub(freedom.div_ceil(2))].max(0.0);
     let unseen = floor * (0.5 * freedom as f64 / outputs.saturating_sub(freedom) as f64).min(1.0);
-    let raised = |(index, value): (usize, f64)| if index + freedom < size { unseen } else { value.max(floor) };
+    let raised = |(index, value): (usize, f64)| {
+        if index + freedom < size { unseen } else { value.max(floor) }
+    };
     Some((values.into_iter().enumerate().map(raised).collect(), vectors))
 }
-impl Patch { pub(super) fn describe(&self) -> String { let f = &self.recipe.form; format!("{} {:?} {:?} k{:.0e} l{:.1}", self.members.len(), f.kernel, f.trend, self.recipe.knee, (f.ln_lengths.iter().sum::<f64>() / f.ln_lengths.len() as f64).exp()) } }

@@ -11,7 +11,6 @@ use crate::learning::survey::{Survey, anchors, plan};
 use crate::numerics::matrix::product;
 use crate::numerics::points::{dot, gather, max, row};
 use crate::numerics::random::{Stream, Streams};
-use crate::numerics::tune;
 use crate::numerics::weights::{ln_sum_exp, thinned};
 use crate::sampler::cross_entropy::Plan;
 use crate::sampler::mixture::Mixture;
@@ -21,6 +20,8 @@ use crate::sampler::{Sample, Target};
 const SHORTLIST: usize = 300;
 /// An error of `ln Z` matters half as much as one of a mean in sds.
 const EVIDENCE_WEIGHT: f64 = 0.5;
+/// The doubt about failures is summed with one sign, though a boundary seldom errs to one side only.
+const FAILURE_WEIGHT: f64 = 0.6;
 /// The shares of the normal approximations at the summits: in the first mixture, and in the last.
 const FIRST_SUMMIT_SHARE: f64 = 0.4;
 const LAST_SUMMIT_SHARE: f64 = 0.15;
@@ -37,7 +38,11 @@ impl Interest<'_, '_> {
     fn at(&self, points: &[f64], forecasts: &[Forecast]) -> Vec<f64> {
         let interest = |(forecast, leverage): (&Forecast, f64)| {
             let remoteness = (leverage / USUAL_LEVERAGE).max(1.0).ln();
-            ln_sum_exp(&[forecast.ln_likelihood() + remoteness, forecast.ln_output_doubt() + leverage.ln(), forecast.ln_failure_doubt() + leverage.ln()])
+            ln_sum_exp(&[
+                forecast.ln_likelihood() + remoteness,
+                forecast.ln_output_doubt() + leverage.ln(),
+                forecast.ln_failure_doubt() + leverage.ln(),
+            ])
         };
         forecasts.iter().zip(self.1.leverages(&self.0.runs, points)).map(interest).collect()
     }
@@ -89,21 +94,43 @@ pub(super) struct Reviewer {
 
 impl Reviewer {
     /// A rough look, or with an `effective_size` a thorough one that also searches from the prior.
-    pub(super) fn review(&mut self, emulator: &Emulator<'_>, effective_size: Option<f64>, streams: &mut Streams) -> Result<Review, Error> {
+    pub(super) fn review(
+        &mut self,
+        emulator: &Emulator<'_>,
+        effective_size: Option<f64>,
+        streams: &mut Streams,
+    ) -> Result<Review, Error> {
         let (runs, dimension) = (&emulator.runs, emulator.runs.training.dimension);
         let summits = summits(emulator, effective_size.is_some(), &mut streams.stream())?;
-        let first = anchors(&runs.training, &runs.scores).into_iter().chain(summits.components(FIRST_SUMMIT_SHARE)).collect();
+        let first = anchors(&runs.training, &runs.scores)
+            .into_iter()
+            .chain(summits.components(FIRST_SUMMIT_SHARE))
+            .collect();
         let mut interest = Interest(emulator, &self.moments);
-        let effort = if effective_size.is_some() { plan(dimension, 1000.0, 5) } else { plan(dimension, 100.0, 3) };
-        let mut sample = self.survey.sample(&mut interest, first, effective_size.is_some(), effort, streams)?;
+        let effort = if effective_size.is_some() {
+            plan(dimension, 1000.0, 5)
+        } else {
+            plan(dimension, 100.0, 3)
+        };
+        let mut sample =
+            self.survey.sample(&mut interest, first, effective_size.is_some(), effort, streams)?;
         // A fit drops a mode that few draws have hit.
-        let fitted = self.survey.proposal().into_iter().flat_map(|fitted| fitted.components(1.0 - LAST_SUMMIT_SHARE));
-        let ordinary = Mixture::new(dimension, fitted.chain(summits.components(LAST_SUMMIT_SHARE)).collect());
+        let fitted = self
+            .survey
+            .proposal()
+            .into_iter()
+            .flat_map(|fitted| fitted.components(1.0 - LAST_SUMMIT_SHARE));
+        let ordinary =
+            Mixture::new(dimension, fitted.chain(summits.components(LAST_SUMMIT_SHARE)).collect());
         let mut poor = POOR_EFFICIENCY;
         if let Some(size) = effective_size {
             (sample, poor) = (Sample::default(), 2.0 * poor);
             for _ in 0..MAX_FINAL_ROUNDS {
-                sample.merge(ordinary.sample(&mut interest, Plan::default_samples(dimension).max(size as usize), streams)?);
+                sample.merge(ordinary.sample(
+                    &mut interest,
+                    Plan::default_samples(dimension).max(size as usize),
+                    streams,
+                )?);
                 if !(poor * sample.draws as f64..size).contains(&sample.weight_balance()) {
                     break;
                 }
@@ -112,15 +139,31 @@ impl Reviewer {
         if (1.0..poor * sample.draws as f64).contains(&sample.weight_balance()) {
             let moves = if self.ridge.is_none() || effective_size.is_some() { 5 } else { 0 };
             let ridge = self.ridge.get_or_insert_with(|| Ridge::new(&sample, streams));
-            let along = ridge.sample(emulator, &mut interest, &ordinary, (moves, effective_size.unwrap_or(0.0)), streams)?;
+            let along = ridge.sample(
+                emulator,
+                &mut interest,
+                &ordinary,
+                (moves, effective_size.unwrap_or(0.0)),
+                streams,
+            )?;
             if along.weight_balance() > sample.weight_balance() {
                 sample = along;
             }
         }
         let forecasts = emulator.forecasts(&sample.points)?;
         let drawn = interest.at(&sample.points, &forecasts).into_iter().zip(&sample.ln_weights);
-        let ln_ratios: Vec<f64> = drawn.map(|(interest, &weight)| if weight.is_finite() { weight - interest } else { f64::NEG_INFINITY }).collect();
-        sample.ln_weights = ln_ratios.iter().zip(&forecasts).map(|(ratio, forecast)| ratio + forecast.ln_likelihood()).collect();
+        let ln_ratios: Vec<f64> = drawn
+            .map(
+                |(interest, &weight)| {
+                    if weight.is_finite() { weight - interest } else { f64::NEG_INFINITY }
+                },
+            )
+            .collect();
+        sample.ln_weights = ln_ratios
+            .iter()
+            .zip(&forecasts)
+            .map(|(ratio, forecast)| ratio + forecast.ln_likelihood())
+            .collect();
         let review = Review::new(emulator, sample, &ln_ratios, &forecasts, &mut streams.stream())?;
         self.moments = review.moments.clone();
         Ok(review)
@@ -128,30 +171,60 @@ impl Reviewer {
 }
 
 impl Review {
-    fn new(emulator: &Emulator<'_>, posterior: Sample, ln_ratios: &[f64], forecasts: &[Forecast], stream: &mut Stream) -> Result<Self, Error> {
+    fn new(
+        emulator: &Emulator<'_>,
+        posterior: Sample,
+        ln_ratios: &[f64],
+        forecasts: &[Forecast],
+        stream: &mut Stream,
+    ) -> Result<Self, Error> {
         let dimension = emulator.runs.training.dimension;
         let (moments, points) = (Moments::of(&emulator.runs, &posterior), &posterior.points);
-        let ln_masses = |of: fn(Forecast) -> f64| -> Vec<f64> { ln_ratios.iter().zip(forecasts).map(|(ratio, &forecast)| ratio + of(forecast)).collect() };
-        let (doubts, failures) = (ln_masses(Forecast::ln_output_doubt), ln_masses(Forecast::ln_failure_doubt));
+        let ln_masses = |of: fn(Forecast) -> f64| -> Vec<f64> {
+            ln_ratios.iter().zip(forecasts).map(|(ratio, &forecast)| ratio + of(forecast)).collect()
+        };
+        let (doubts, failures) =
+            (ln_masses(Forecast::ln_output_doubt), ln_masses(Forecast::ln_failure_doubt));
         // When the doubt dwarfs the evidence, only its shape matters.
-        let ln_total = ln_sum_exp(&posterior.ln_weights).max(max(&doubts).max(max(&failures)) - 30.0).max(f64::MIN);
-        let shares = |ln_masses: &[f64]| -> Vec<f64> { ln_masses.iter().map(|mass| (mass - ln_total).exp()).collect() };
+        let ln_total = ln_sum_exp(&posterior.ln_weights)
+            .max(max(&doubts).max(max(&failures)) - 30.0)
+            .max(f64::MIN);
+        let shares = |ln_masses: &[f64]| -> Vec<f64> {
+            ln_masses.iter().map(|mass| (mass - ln_total).exp()).collect()
+        };
         let (doubts, failures) = (shares(&doubts), shares(&failures));
-        let excess: Vec<f64> = shares(&ln_masses(Forecast::ln_expected)).iter().zip(shares(&posterior.ln_weights)).map(|(a, b)| a - b).collect();
-        let (influences, leverages, quantities) = (moments.influences(&emulator.runs, points), moments.leverages(&emulator.runs, points), moments.quantities());
-        let levered = |shares: &[f64]| -> Vec<f64> { shares.iter().zip(&leverages).map(|(share, leverage)| share * leverage).collect() };
+        let excess: Vec<f64> = shares(&ln_masses(Forecast::ln_expected))
+            .iter()
+            .zip(shares(&posterior.ln_weights))
+            .map(|(a, b)| a - b)
+            .collect();
+        let (influences, leverages, quantities) = (
+            moments.influences(&emulator.runs, points),
+            moments.leverages(&emulator.runs, points),
+            moments.quantities(),
+        );
+        let levered = |shares: &[f64]| -> Vec<f64> {
+            shares.iter().zip(&leverages).map(|(share, leverage)| share * leverage).collect()
+        };
         let effects = |masses: &[f64], of: fn(f64) -> f64| {
             let mut sums = vec![0.0; quantities];
-            for (own, mass) in influences.chunks_exact(quantities).zip(masses).filter(|pair| *pair.1 != 0.0) {
+            for (own, mass) in
+                influences.chunks_exact(quantities).zip(masses).filter(|pair| *pair.1 != 0.0)
+            {
                 sums.iter_mut().zip(own).for_each(|(sum, &influence)| *sum += mass * of(influence));
             }
             sums
         };
 
         let weighed = levered(&doubts);
-        let (chosen, shares): (Vec<usize>, Vec<f64>) = thinned(&weighed, SHORTLIST, stream.uniform()).into_iter().unzip();
+        let (chosen, shares): (Vec<usize>, Vec<f64>) =
+            thinned(&weighed, SHORTLIST, stream.uniform()).into_iter().unzip();
         let listed = gather(points, dimension, &chosen);
-        let (correlations, coherence) = correlate(emulator, &listed, &chosen.iter().map(|&index| forecasts[index]).collect::<Vec<_>>())?;
+        let (correlations, coherence) = correlate(
+            emulator,
+            &listed,
+            &chosen.iter().map(|&index| forecasts[index]).collect::<Vec<_>>(),
+        )?;
         let total: f64 = weighed.iter().sum();
         let mut pulls = Mat::zeros(chosen.len(), quantities);
         for (place, (&index, share)) in chosen.iter().zip(&shares).enumerate() {
@@ -160,17 +233,22 @@ impl Review {
             }
         }
         let spread = product(coherence.as_ref(), pulls.as_ref());
-        let error = |(quantity, bias): (usize, &f64)| (bias * bias + dot(pulls.col_as_slice(quantity), spread.col_as_slice(quantity)).max(0.0)).sqrt();
-        let mut output_errors: Vec<f64> = effects(&excess, |influence| influence).iter().enumerate().map(error).collect();
+        let error = |(quantity, bias): (usize, &f64)| {
+            (bias * bias
+                + dot(pulls.col_as_slice(quantity), spread.col_as_slice(quantity)).max(0.0))
+            .sqrt()
+        };
+        let mut output_errors: Vec<f64> =
+            effects(&excess, |influence| influence).iter().enumerate().map(error).collect();
         let mut failure_errors = effects(&failures, f64::abs);
-        let ln_evidence_error = output_errors[0].hypot(tune("FE", 0.6) * failure_errors[0]).ln_1p();
+        let ln_evidence_error = output_errors[0].hypot(FAILURE_WEIGHT * failure_errors[0]).ln_1p();
         output_errors[0] *= EVIDENCE_WEIGHT;
         failure_errors[0] *= EVIDENCE_WEIGHT;
         Ok(Self {
             shortlist: Shortlist { points: listed, shares, correlations },
             failure_doubt: levered(&failures),
             output_error: max(&output_errors),
-            failure_error: tune("FE", 0.6) * max(&failure_errors),
+            failure_error: FAILURE_WEIGHT * max(&failure_errors),
             ln_evidence_error,
             doubt: doubts.iter().sum(),
             fit_probability: best_fit(emulator, &posterior, forecasts)?,
@@ -181,20 +259,41 @@ impl Review {
 
     pub(super) fn error(&self) -> f64 {
         // Without any weight there is nothing to be sure of.
-        if self.posterior.weight_balance() > 0.0 { self.output_error.hypot(self.failure_error) } else { f64::MAX }
+        if self.posterior.weight_balance() > 0.0 {
+            self.output_error.hypot(self.failure_error)
+        } else {
+            f64::MAX
+        }
     }
 }
 
-fn best_fit(emulator: &Emulator<'_>, posterior: &Sample, forecasts: &[Forecast]) -> Result<Option<f64>, Error> {
+fn best_fit(
+    emulator: &Emulator<'_>,
+    posterior: &Sample,
+    forecasts: &[Forecast],
+) -> Result<Option<f64>, Error> {
     let draws = thinned(&posterior.weights(), 1000, 0.5).into_iter().map(|(index, _)| index);
-    let Some(best) = draws.max_by(|&a, &b| forecasts[a].value.total_cmp(&forecasts[b].value)) else { return Ok(None) };
+    let Some(best) = draws.max_by(|&a, &b| forecasts[a].value.total_cmp(&forecasts[b].value))
+    else {
+        return Ok(None);
+    };
     let (runs, patch) = (&emulator.runs, &emulator.patches[forecasts[best].patch]);
-    let residuals = patch.residuals(&runs.training.chart.sites_of(row(&posterior.points, runs.training.dimension, best))?);
-    Ok(runs.fit_probability(patch.ranges.iter().map(|range| &residuals.col_as_slice(0)[range.clone()])))
+    let residuals = patch.residuals(&runs.training.chart.sites_of(row(
+        &posterior.points,
+        runs.training.dimension,
+        best,
+    ))?);
+    Ok(runs.fit_probability(
+        patch.ranges.iter().map(|range| &residuals.col_as_slice(0)[range.clone()]),
+    ))
 }
 
 /// The correlations of the outputs' errors among the points, and those of the errors of `ln L`.
-fn correlate(emulator: &Emulator<'_>, points: &[f64], forecasts: &[Forecast]) -> Result<(Mat<f64>, Mat<f64>), Error> {
+fn correlate(
+    emulator: &Emulator<'_>,
+    points: &[f64],
+    forecasts: &[Forecast],
+) -> Result<(Mat<f64>, Mat<f64>), Error> {
     let (runs, count) = (&emulator.runs, forecasts.len());
     let (sites, levels) = (runs.training.chart.sites_of(points)?, runs.levels(points));
     let (mut of_outputs, mut of_likelihood) = (Mat::zeros(count, count), Mat::zeros(count, count));
@@ -204,12 +303,21 @@ fn correlate(emulator: &Emulator<'_>, points: &[f64], forecasts: &[Forecast]) ->
             continue;
         }
         let sites = gather(&sites, runs.training.chart.dimension(), &own);
-        let (prediction, errors) = (patch.predict(&sites), patch.kriging.error_correlations(&patch.recipe.frame.inputs(&sites)));
+        let (prediction, errors) = (
+            patch.predict(&sites),
+            patch.kriging.error_correlations(&patch.recipe.frame.inputs(&sites)),
+        );
         let mut terms = [(); 2].map(|()| Mat::zeros(patch.variances.len(), own.len()));
         for (column, &point) in own.iter().enumerate() {
-            let (levels, sd) = (row(&levels, runs.blocks().len(), point), forecasts[point].sd.max(f64::MIN_POSITIVE));
-            for (direction, (linear, quadratic)) in emulator.error_terms(patch, &prediction, column, levels).enumerate() {
-                (terms[0][(direction, column)], terms[1][(direction, column)]) = (linear / sd, quadratic / sd);
+            let (levels, sd) = (
+                row(&levels, runs.blocks().len(), point),
+                forecasts[point].sd.max(f64::MIN_POSITIVE),
+            );
+            for (direction, (linear, quadratic)) in
+                emulator.error_terms(patch, &prediction, column, levels).enumerate()
+            {
+                (terms[0][(direction, column)], terms[1][(direction, column)]) =
+                    (linear / sd, quadratic / sd);
             }
         }
         let [linear, quadratic] = terms.map(|terms| product(terms.transpose(), terms.as_ref()));
@@ -217,7 +325,8 @@ fn correlate(emulator: &Emulator<'_>, points: &[f64], forecasts: &[Forecast]) ->
             for (i, &first) in own.iter().enumerate() {
                 let correlation = errors[(i, j)];
                 of_outputs[(first, second)] = correlation;
-                of_likelihood[(first, second)] = correlation * (linear[(i, j)] + 0.5 * correlation * quadratic[(i, j)]);
+                of_likelihood[(first, second)] =
+                    correlation * (linear[(i, j)] + 0.5 * correlation * quadratic[(i, j)]);
             }
         }
     }

@@ -11,7 +11,6 @@ use super::emulator::Emulator;
 use crate::error::Error;
 use crate::numerics::points::{gather, row};
 use crate::numerics::random::Streams;
-use crate::numerics::tune;
 use crate::numerics::weights::{effective_size, largest_power, normalised, systematic};
 use crate::sampler::cross_entropy::Plan;
 use crate::sampler::mixture::{Component, Mixture};
@@ -20,6 +19,8 @@ use crate::sampler::{Sample, Target};
 const COMPONENTS: usize = 256;
 /// The share of the ordinary mixture, which also covers the doubt away from the ridge.
 const ORDINARY_SHARE: f64 = 0.25;
+/// The step is adapted so that this share of the Gaussians leave the ridge at their ends.
+const BENT_SHARE: f64 = 0.3;
 const MAX_ROUNDS: usize = 40;
 
 #[derive(Debug)]
@@ -35,20 +36,27 @@ impl Ridge {
     }
 
     /// Moves the draws `moves` times, and then samples up to this effective size.
-    pub(super) fn sample(&mut self, emulator: &Emulator<'_>, target: &mut impl Target, ordinary: &Mixture, (moves, size): (usize, f64), streams: &mut Streams) -> Result<Sample, Error> {
+    pub(super) fn sample(
+        &mut self,
+        emulator: &Emulator<'_>,
+        target: &mut impl Target,
+        ordinary: &Mixture,
+        (moves, size): (usize, f64),
+        streams: &mut Streams,
+    ) -> Result<Sample, Error> {
         let dimension = target.dimension();
         let mut pool = Sample::default();
         for round in 0..moves + MAX_ROUNDS {
             let mut components = self.components(emulator, streams)?;
             components.extend(ordinary.components(ORDINARY_SHARE));
             let mixture = Mixture::new(dimension, components);
-            let count = Plan::default_samples(dimension).max(if round < moves { 0 } else { size as usize });
+            let count =
+                Plan::default_samples(dimension).max(if round < moves { 0 } else { size as usize });
             let draws = mixture.sample(target, count, streams)?;
             if draws.weight_balance() == 0.0 {
                 return Ok(draws);
             }
             self.draws = resampled(&draws, COMPONENTS, streams);
-            if tune("V", 0.0) > 1.0 { eprintln!("      ridge step {:.4} ess {:.0}/{count} lnZ {:.2}", self.step, draws.weight_balance(), draws.ln_evidence()); }
             if round >= moves {
                 pool.merge(draws);
                 if pool.weight_balance() >= size || size == 0.0 {
@@ -59,25 +67,41 @@ impl Ridge {
         Ok(pool)
     }
 
-    /// Also adapts the step, so that about a third of the Gaussians leave the ridge at their ends.
-    fn components(&mut self, emulator: &Emulator<'_>, streams: &mut Streams) -> Result<Vec<Component>, Error> {
+    /// A Gaussian for each draw. Also adapts the step.
+    fn components(
+        &mut self,
+        emulator: &Emulator<'_>,
+        streams: &mut Streams,
+    ) -> Result<Vec<Component>, Error> {
         let (runs, dimension) = (&emulator.runs, emulator.runs.training.dimension);
         let steps = streams.normal_points(self.draws.len() / dimension, dimension);
         let component = |(index, draw): (usize, &[f64])| {
-            let anchor: Vec<f64> = draw.iter().zip(row(&steps, dimension, index)).map(|(x, z)| x + self.step * z).collect();
+            let anchor: Vec<f64> = draw
+                .iter()
+                .zip(row(&steps, dimension, index))
+                .map(|(x, z)| x + self.step * z)
+                .collect();
             let patch = emulator.speaker(&runs.training.chart.sites_of(draw)?);
-            let slope = Slope { runs, patch, levels: Levels::Sampled, tether: Some((&anchor, self.step)) };
+            let slope =
+                Slope { runs, patch, levels: Levels::Sampled, tether: Some((&anchor, self.step)) };
             let summit = slope.ascend(draw, 8.0)?;
             let Some(shape) = summit.shape() else { return Ok(None) };
-            let mut probe = row(&steps, dimension, (index + 1) % (steps.len() / dimension)).to_vec();
+            let mut probe =
+                row(&steps, dimension, (index + 1) % (steps.len() / dimension)).to_vec();
             let expected_fall = 0.5 * probe.iter().map(|z| z * z).sum::<f64>();
             shape.colour(&mut probe);
             let is_bent = summit.height - slope.height(&probe)? > expected_fall + 1.0;
             Ok(Some((shape, is_bent)))
         };
-        let found: Vec<_> = self.draws.par_chunks_exact(dimension).enumerate().map(component).collect::<Result<_, Error>>()?;
-        let bent = found.iter().flatten().filter(|own| own.1).count() as f64 / found.len().max(1) as f64;
-        self.step = (self.step * (2.0 * (tune("BENT", 0.3) - bent)).exp()).clamp(1e-6, 2.0);
+        let found: Vec<_> = self
+            .draws
+            .par_chunks_exact(dimension)
+            .enumerate()
+            .map(component)
+            .collect::<Result<_, Error>>()?;
+        let bent =
+            found.iter().flatten().filter(|own| own.1).count() as f64 / found.len().max(1) as f64;
+        self.step = (self.step * (2.0 * (BENT_SHARE - bent)).exp()).clamp(1e-6, 2.0);
         let share = (1.0 - ORDINARY_SHARE) / found.len() as f64;
         Ok(found.into_iter().flatten().map(|(shape, _)| Component { share, shape }).collect())
     }
@@ -85,7 +109,15 @@ impl Ridge {
 
 /// Weights that a few points dominate are flattened first, or the draws would collapse onto those.
 fn resampled(sample: &Sample, count: usize, streams: &mut Streams) -> Vec<f64> {
-    let flattened = |power: f64| normalised(&sample.ln_weights.iter().map(|weight| power * weight).collect::<Vec<_>>());
-    let weights = flattened(largest_power(0.0, |power| effective_size(&flattened(power)) - 0.25 * count as f64));
-    gather(&sample.points, sample.points.len() / weights.len(), &systematic(&weights, count, streams.stream().uniform()))
+    let flattened = |power: f64| {
+        normalised(&sample.ln_weights.iter().map(|weight| power * weight).collect::<Vec<_>>())
+    };
+    let weights = flattened(largest_power(0.0, |power| {
+        effective_size(&flattened(power)) - 0.25 * count as f64
+    }));
+    gather(
+        &sample.points,
+        sample.points.len() / weights.len(),
+        &systematic(&weights, count, streams.stream().uniform()),
+    )
 }

@@ -58,13 +58,18 @@ pub(super) struct Runs<'a> {
 impl<'a> Runs<'a> {
     pub(super) fn new(training: TrainingSet<'a>, residuals: Residuals) -> Self {
         let spans = vec![Span::default(); residuals.blocks.len()];
-        let mut runs = Self { training, residuals, spans, coordinates: Vec::new(), scores: Vec::new() };
+        let mut runs =
+            Self { training, residuals, spans, coordinates: Vec::new(), scores: Vec::new() };
         runs.catch_up();
         runs
     }
 
     /// Runs the model. Gives each run's index, or `None` for zero likelihood.
-    pub(super) fn run(&mut self, evaluator: &mut Evaluator<'_>, points: &[f64]) -> Result<Vec<Option<usize>>, Error> {
+    pub(super) fn run(
+        &mut self,
+        evaluator: &mut Evaluator<'_>,
+        points: &[f64],
+    ) -> Result<Vec<Option<usize>>, Error> {
         let mut next = self.scores.len()..;
         let values = self.training.run(evaluator, points)?;
         self.catch_up();
@@ -77,7 +82,11 @@ impl<'a> Runs<'a> {
     }
 
     /// Makes up for runs of the first design that failed.
-    pub(super) fn complete_design(&mut self, evaluator: &mut Evaluator<'_>, limit: usize) -> Result<(), Interruption> {
+    pub(super) fn complete_design(
+        &mut self,
+        evaluator: &mut Evaluator<'_>,
+        limit: usize,
+    ) -> Result<(), Interruption> {
         while self.count() < Self::design_size(&self.training.chart) {
             if !self.training.extend_design(evaluator, limit)? {
                 return Err(Interruption::too_few_runs());
@@ -88,12 +97,16 @@ impl<'a> Runs<'a> {
     }
 
     fn catch_up(&mut self) {
-        for outputs in self.training.outputs.iter_mut().flat_map(std::mem::take).collect::<Vec<_>>() {
-            let blocks = self.residuals.of(&outputs).zip(&self.residuals.blocks).zip(&mut self.spans);
+        for outputs in self.training.outputs.iter_mut().flat_map(std::mem::take).collect::<Vec<_>>()
+        {
+            let blocks =
+                self.residuals.of(&outputs).zip(&self.residuals.blocks).zip(&mut self.spans);
             let coordinates: Vec<Vec<f64>> = blocks
                 .map(|((own, block), span)| if block.is_gaussian() { span.admit(own) } else { own })
                 .collect();
-            let fit = |(block, own): (&Block, &Vec<f64>)| block.ln_likelihood(own, block.fitted_level(own));
+            let fit = |(block, own): (&Block, &Vec<f64>)| {
+                block.ln_likelihood(own, block.fitted_level(own))
+            };
             let ln_likelihood: f64 = self.blocks().iter().zip(&coordinates).map(fit).sum();
             let point = self.training.chart.project(self.point(self.scores.len()));
             self.scores.push(ln_likelihood - 0.5 * dot(&point, &point));
@@ -133,20 +146,34 @@ impl<'a> Runs<'a> {
     /// The distance between two runs' residuals, in units of the noise `levels`.
     pub(super) fn separation(&self, first: usize, second: usize, levels: &[f64]) -> f64 {
         let blocks = self.coordinates[first].iter().zip(&self.coordinates[second]).zip(levels);
-        blocks.map(|((first, second), level)| padded_squared_distance(first, second) / level).sum::<f64>().sqrt()
+        blocks
+            .map(|((first, second), level)| padded_squared_distance(first, second) / level)
+            .sum::<f64>()
+            .sqrt()
     }
 
     /// The chance that the noise leaves residuals as large as each block's here, among the outputs whose
     /// noise is Gaussian and of known size. `None` if there are none.
-    pub(super) fn fit_probability<'r>(&self, residuals: impl Iterator<Item = &'r [f64]>) -> Option<f64> {
-        let terms = self.blocks().iter().zip(residuals).filter_map(|(block, own)| Some((block.chi_square(own)?, block.measurements())));
+    pub(super) fn fit_probability<'r>(
+        &self,
+        residuals: impl Iterator<Item = &'r [f64]>,
+    ) -> Option<f64> {
+        let terms = self
+            .blocks()
+            .iter()
+            .zip(residuals)
+            .filter_map(|(block, own)| Some((block.chi_square(own)?, block.measurements())));
         let (chi_square, count) = terms.reduce(|a, b| (a.0 + b.0, a.1 + b.1))?;
         Some(gamma_tails(0.5 * count, (0.5 * chi_square.max(1e-100)).ln()).upper)
     }
 
     /// Each block's noise level as fitted to a run.
     pub(super) fn fitted_levels(&self, run: usize) -> Vec<f64> {
-        self.blocks().iter().zip(&self.coordinates[run]).map(|(block, own)| block.fitted_level(own)).collect()
+        self.blocks()
+            .iter()
+            .zip(&self.coordinates[run])
+            .map(|(block, own)| block.fitted_level(own))
+            .collect()
     }
 
     /// Each block's noise level at each point.
@@ -157,6 +184,9 @@ impl<'a> Runs<'a> {
         }
         let count = self.residuals.parameter_count();
         let values = parameters(prior, count, points);
-        values.chunks_exact(count).flat_map(|values| self.blocks().iter().map(|block| block.level(values))).collect()
+        values
+            .chunks_exact(count)
+            .flat_map(|values| self.blocks().iter().map(|block| block.level(values)))
+            .collect()
     }
 }

@@ -4,7 +4,6 @@ use super::climb::Climb;
 use super::patch::Patch;
 use super::runs::Runs;
 use crate::numerics::points::{descending, max, squared_distance};
-use crate::numerics::tune;
 use crate::posterior::Warning;
 
 /// The fewest climbs: if a summit fits the data to within a known noise, so that no other can top
@@ -22,6 +21,12 @@ pub(super) const PLAUSIBLE_FIT: f64 = 1e-3;
 const HIGHER: f64 = 3.0;
 /// A climb joins a higher summit from this near, as a root mean square over the axes.
 const NEAR: f64 = 0.15;
+/// A new climb starts, and takes its runs, this far from the summits that are known.
+const APART: f64 = 0.6;
+/// The share of the way to a summit's outputs by which a climb's model may miss them, and still be bound there.
+const FORESEEN: f64 = 0.3;
+/// A climb is given up if its last runs closed less than this share of the gap to the highest summit.
+const SLOW: f64 = 0.1;
 
 #[derive(Debug, Default)]
 pub(super) struct Search {
@@ -61,21 +66,37 @@ impl Search {
     /// The run from which to climb next, unless there have been enough climbs.
     pub(super) fn next_start(&self, runs: &Runs<'_>) -> Option<usize> {
         let best = runs.best();
-        let Some((summit, arrivals)) = self.highest(runs).filter(|(summit, _)| runs.scores[best] < runs.scores[*summit] + HIGHER) else {
+        let Some((summit, arrivals)) = self
+            .highest(runs)
+            .filter(|(summit, _)| runs.scores[best] < runs.scores[*summit] + HIGHER)
+        else {
             return Some(best);
         };
-        let fits = runs.fit_probability(runs.coordinates[summit].iter().map(Vec::as_slice)).is_some_and(|probability| probability > PLAUSIBLE_FIT);
-        let needed = if fits { CLIMBS_IF_FIT + 2 * (self.summits.len() - 1) } else { CLIMBS_OTHERWISE };
-        let made = |climbs: usize| self.starts.len() >= (self.effort * climbs as f64).round() as usize;
+        let fits = runs
+            .fit_probability(runs.coordinates[summit].iter().map(Vec::as_slice))
+            .is_some_and(|probability| probability > PLAUSIBLE_FIT);
+        let needed =
+            if fits { CLIMBS_IF_FIT + 2 * (self.summits.len() - 1) } else { CLIMBS_OTHERWISE };
+        let made =
+            |climbs: usize| self.starts.len() >= (self.effort * climbs as f64).round() as usize;
         if made(MAX_CLIMBS) || (made(needed) && (fits || arrivals > 1)) {
             return None;
         }
-        let visited = || self.starts.iter().copied().chain(self.summits.iter().map(|summit| summit.0));
-        let room = |run: usize| visited().map(|other| distance(runs, run, other)).fold(f64::INFINITY, f64::min);
-        // The best of the third that lie farthest from where climbs have been.
-        let fresh: Vec<usize> = (0..runs.count()).filter(|run| !self.climbed.contains(run) && room(*run) > tune("APART", 0.6)).collect();
-        let farthest = descending(&fresh.iter().map(|&run| room(run)).collect::<Vec<_>>()).into_iter().take(fresh.len().div_ceil(tune("THIRD", 2.0) as usize));
-        farthest.map(|place| fresh[place]).max_by(|&a, &b| runs.scores[a].total_cmp(&runs.scores[b]))
+        let visited =
+            || self.starts.iter().copied().chain(self.summits.iter().map(|summit| summit.0));
+        let room = |run: usize| {
+            visited().map(|other| distance(runs, run, other)).fold(f64::INFINITY, f64::min)
+        };
+        // The best of the half that lie farthest from where climbs have been.
+        let fresh: Vec<usize> = (0..runs.count())
+            .filter(|run| !self.climbed.contains(run) && room(*run) > APART)
+            .collect();
+        let farthest = descending(&fresh.iter().map(|&run| room(run)).collect::<Vec<_>>())
+            .into_iter()
+            .take(fresh.len().div_ceil(2));
+        farthest
+            .map(|place| fresh[place])
+            .max_by(|&a, &b| runs.scores[a].total_cmp(&runs.scores[b]))
     }
 
     pub(super) fn begin(&mut self, runs: &Runs<'_>) -> Option<Climb> {
@@ -83,30 +104,50 @@ impl Search {
         self.starts.push(start);
         self.first_of_climb = runs.count();
         let resumes = self.summits.iter().all(|summit| runs.scores[start] > runs.scores[summit.0]);
-        let is_apart = |&run: &usize| !self.climbed.contains(&run) && self.summits.iter().all(|summit| distance(runs, run, summit.0) > tune("APART", 0.6));
+        let is_apart = |&run: &usize| {
+            !self.climbed.contains(&run)
+                && self.summits.iter().all(|summit| distance(runs, run, summit.0) > APART)
+        };
         Some(Climb::new(start, (0..runs.count()).filter(|run| resumes || is_apart(run)).collect()))
     }
 
     /// The place of a higher summit that the climb is bound for: its own `model` already predicts the outputs there.
-    pub(super) fn destination(&self, runs: &Runs<'_>, climb: &Climb, model: &Patch) -> Option<usize> {
+    pub(super) fn destination(
+        &self,
+        runs: &Runs<'_>,
+        climb: &Climb,
+        model: &Patch,
+    ) -> Option<usize> {
         self.summits.iter().position(|&(summit, _)| {
             let levels = runs.fitted_levels(summit);
             let design = max(&runs.scores[..Runs::design_size(&runs.training.chart)]);
-            let nearly_there = runs.scores[summit] - runs.scores[climb.centre] < NEARLY_THERE * (runs.scores[summit] - design);
-            let foreseen = || nearly_there && model.test(runs, summit, &levels)[0] < tune("FORE", 0.3) * runs.separation(summit, climb.centre, &levels) * model.shrinkage(runs, climb.centre);
-            runs.scores[summit] > runs.scores[climb.centre] && (distance(runs, summit, climb.centre) < NEAR || foreseen())
+            let nearly_there = runs.scores[summit] - runs.scores[climb.centre]
+                < NEARLY_THERE * (runs.scores[summit] - design);
+            let foreseen = || {
+                nearly_there
+                    && model.test(runs, summit, &levels)[0]
+                        < FORESEEN
+                            * runs.separation(summit, climb.centre, &levels)
+                            * model.shrinkage(runs, climb.centre)
+            };
+            runs.scores[summit] > runs.scores[climb.centre]
+                && (distance(runs, summit, climb.centre) < NEAR || foreseen())
         })
     }
 
     /// Whether a climb rises too slowly to matter.
     pub(super) fn is_hopeless(&self, runs: &Runs<'_>, climb: &Climb) -> bool {
-        let deficit = self.highest(runs).map_or(0.0, |(summit, _)| runs.scores[summit] - runs.scores[climb.centre]);
-        climb.gain_over(2 * (runs.training.chart.dimension() + 2)) < (tune("SLOW", 0.1) * deficit).max(1.0)
+        let deficit = self
+            .highest(runs)
+            .map_or(0.0, |(summit, _)| runs.scores[summit] - runs.scores[climb.centre]);
+        climb.gain_over(2 * (runs.training.chart.dimension() + 2)) < (SLOW * deficit).max(1.0)
     }
 
     pub(super) fn end(&mut self, runs: &Runs<'_>, climb: &Climb, destination: Option<usize>) {
         self.climbed.extend(self.first_of_climb..runs.count());
-        match destination.or_else(|| self.summits.iter().position(|summit| distance(runs, summit.0, climb.centre) < NEAR)) {
+        match destination.or_else(|| {
+            self.summits.iter().position(|summit| distance(runs, summit.0, climb.centre) < NEAR)
+        }) {
             Some(place) => {
                 let (summit, arrivals) = &mut self.summits[place];
                 if runs.scores[climb.centre] > runs.scores[*summit] {
@@ -115,9 +156,6 @@ impl Search {
                 *arrivals += 1;
             }
             None => self.summits.push((climb.centre, 1)),
-        }
-        if tune("V", 0.0) > 0.0 {
-            eprintln!("END n {} start {:.1} end {:.1} summits {:.1?}", runs.training.runs(), runs.scores[*self.starts.last().unwrap()], runs.scores[climb.centre], self.summits.iter().map(|s| (runs.scores[s.0], s.1)).collect::<Vec<_>>());
         }
     }
 }

@@ -40,10 +40,27 @@ const BOUNDARIES: [Boundary; 5] = [
 impl Boundary {
     fn covariances(self, points: &[f64], others: &[f64], dimension: usize) -> Mat<f64> {
         let inverse_lengths = vec![1.0 / self.length; dimension];
-        let mut matrix = correlations(Kernel::Matern52, points, &inverse_lengths, &scale(others, &inverse_lengths));
-        matrix.col_iter_mut().flat_map(|column| column.iter_mut()).for_each(|entry| *entry = 1.0 + self.bend * *entry);
-        let rows = |points| MatRef::from_row_major_slice(points, <[f64]>::len(points) / dimension, dimension);
-        matmul(&mut matrix, Accum::Add, rows(points), rows(others).transpose(), self.slope, Par::Seq);
+        let mut matrix = correlations(
+            Kernel::Matern52,
+            points,
+            &inverse_lengths,
+            &scale(others, &inverse_lengths),
+        );
+        matrix
+            .col_iter_mut()
+            .flat_map(|column| column.iter_mut())
+            .for_each(|entry| *entry = 1.0 + self.bend * *entry);
+        let rows = |points| {
+            MatRef::from_row_major_slice(points, <[f64]>::len(points) / dimension, dimension)
+        };
+        matmul(
+            &mut matrix,
+            Accum::Add,
+            rows(points),
+            rows(others).transpose(),
+            self.slope,
+            Par::Seq,
+        );
         matrix
     }
 }
@@ -74,24 +91,33 @@ impl Classifier {
         let points = [failing, working].concat();
         let sign = |run: usize| if run * dimension < failing.len() { 1.0 } else { -1.0 };
         let signs: Vec<f64> = (0..points.len() / dimension).map(sign).collect();
-        let fits: Vec<(f64, Self)> = BOUNDARIES.par_iter().filter_map(|&boundary| Self::fit(boundary, &points, &signs)).collect();
+        let fits: Vec<(f64, Self)> = BOUNDARIES
+            .par_iter()
+            .filter_map(|&boundary| Self::fit(boundary, &points, &signs))
+            .collect();
         fits.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, fit)| fit)
     }
 
     /// Also gives the log probability of the signs.
     fn fit(boundary: Boundary, points: &[f64], signs: &[f64]) -> Option<(f64, Self)> {
         let dimension = points.len() / signs.len();
-        let sites = propagate(boundary.covariances(points, points, dimension), signs, boundary.noise);
+        let sites =
+            propagate(boundary.covariances(points, points, dimension), signs, boundary.noise);
         let kept: Vec<usize> = (0..sites.len()).filter(|&run| sites[run].precision > 0.0).collect();
         let active = gather(points, dimension, &kept);
         let mut factor = boundary.covariances(&active, &active, dimension);
         kept.iter().enumerate().for_each(|(i, &run)| factor[(i, i)] += 1.0 / sites[run].precision);
         factor_in_place(factor.as_mut()).ok()?;
-        let mut whitened = Mat::from_fn(kept.len(), 1, |i, _| sites[kept[i]].shift / sites[kept[i]].precision);
+        let mut whitened =
+            Mat::from_fn(kept.len(), 1, |i, _| sites[kept[i]].shift / sites[kept[i]].precision);
         solve_lower_triangular_in_place(factor.as_ref(), whitened.as_mut(), Par::Seq);
         let ln_evidence = sites.iter().map(|site| site.ln_scale).sum::<f64>()
-            - (0..kept.len()).map(|i| factor[(i, i)].ln() + 0.5 * whitened[(i, 0)].powi(2)).sum::<f64>();
-        ln_evidence.is_finite().then_some((ln_evidence, Self { boundary, dimension, active, factor, whitened }))
+            - (0..kept.len())
+                .map(|i| factor[(i, i)].ln() + 0.5 * whitened[(i, 0)].powi(2))
+                .sum::<f64>();
+        ln_evidence
+            .is_finite()
+            .then_some((ln_evidence, Self { boundary, dimension, active, factor, whitened }))
     }
 
     /// Whether runs fail here and there, and not in a region.
@@ -100,19 +126,29 @@ impl Classifier {
     }
 
     pub(crate) fn predict(&self, points: &[f64]) -> Vec<Chance> {
-        points.par_chunks(BLOCK * self.dimension).flat_map_iter(|points| self.predict_block(points)).collect()
+        points
+            .par_chunks(BLOCK * self.dimension)
+            .flat_map_iter(|points| self.predict_block(points))
+            .collect()
     }
 
     fn predict_block(&self, points: &[f64]) -> Vec<Chance> {
         let Boundary { slope, bend, noise, .. } = self.boundary;
         let mut explained = self.boundary.covariances(points, &self.active, self.dimension);
-        solve_lower_triangular_in_place(self.factor.as_ref(), explained.as_mut().transpose_mut(), Par::Seq);
+        solve_lower_triangular_in_place(
+            self.factor.as_ref(),
+            explained.as_mut().transpose_mut(),
+            Par::Seq,
+        );
         let means = product(explained.as_ref(), self.whitened.as_ref());
         let chance = |(i, point): (usize, &[f64])| {
             let prior = 1.0 + bend + slope * point.iter().map(|x| x * x).sum::<f64>();
             let variance = (prior - explained.row(i).squared_norm_l2()).max(0.0);
             let failure = cdf(means[(i, 0)] / (variance + noise).sqrt());
-            Chance { failure, doubt: 2.0 * failure * (1.0 - failure) * (variance / (variance + noise)).sqrt() }
+            Chance {
+                failure,
+                doubt: 2.0 * failure * (1.0 - failure) * (variance / (variance + noise)).sqrt(),
+            }
         };
         points.chunks_exact(self.dimension).enumerate().map(chance).collect()
     }
@@ -148,7 +184,14 @@ fn propagate(mut covariance: Mat<f64>, signs: &[f64], noise: f64) -> Vec<Site> {
             }
             let column = covariance.col(run).to_owned();
             means.iter_mut().zip(column.iter()).for_each(|(mean, entry)| *mean += step * entry);
-            matmul(&mut covariance, Accum::Add, column.as_mat(), column.transpose().as_mat(), -tighter / (1.0 + tighter * own), Par::Seq);
+            matmul(
+                &mut covariance,
+                Accum::Add,
+                column.as_mat(),
+                column.transpose().as_mat(),
+                -tighter / (1.0 + tighter * own),
+                Par::Seq,
+            );
             (*site, settled) = (next, settled && change < 20.0 * NEGLIGIBLE);
         }
         if settled {
@@ -170,5 +213,9 @@ fn matched(mean: f64, variance: f64, sign: f64, noise: f64) -> Site {
     let precision = narrowing / (variance * (1.0 - narrowing));
     let offset = sign * hazard * variance / (spread * narrowing);
     let total = variance / narrowing;
-    Site { precision, shift: precision * (mean + offset), ln_scale: ln_cdf(z) + 0.5 * (total.ln() + offset * offset / total) }
+    Site {
+        precision,
+        shift: precision * (mean + offset),
+        ln_scale: ln_cdf(z) + 0.5 * (total.ln() + offset * offset / total),
+    }
 }

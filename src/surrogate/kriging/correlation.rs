@@ -117,7 +117,12 @@ fn is_sound(pivot: f64, nugget: f64) -> bool {
 }
 
 /// A row for each point, of its correlations with the `centres`, which are in units of the length scales.
-pub(super) fn correlations(kernel: Kernel, points: &[f64], inverse_lengths: &[f64], centres: &[f64]) -> Mat<f64> {
+pub(super) fn correlations(
+    kernel: Kernel,
+    points: &[f64],
+    inverse_lengths: &[f64],
+    centres: &[f64],
+) -> Mat<f64> {
     let dimension = inverse_lengths.len();
     let mut matrix = Mat::zeros(points.len() / dimension, centres.len() / dimension);
     for (block, points) in points.chunks(LANES * dimension).enumerate() {

@@ -11,7 +11,6 @@ use super::kernel::Kernel;
 use super::process::Process;
 use crate::numerics::matrix::product;
 use crate::numerics::optimise::minimise;
-use crate::numerics::tune;
 use crate::surrogate::basis::{Basis, Trend};
 
 const LN_LENGTH_RANGE: (f64, f64) = (-6.0, 7.0);
@@ -21,6 +20,8 @@ const TOLERANCE: f64 = 0.05;
 /// points the likelihood alone picks extreme lengths, and is then sure of itself.
 const MEAN_LENGTH_SD: f64 = 1.0;
 const AXIS_LENGTH_SD: f64 = 0.8;
+/// A few neighbours that happen to be well predicted must not remove all doubt.
+const LEAST_ROUGHNESS: f64 = 0.3;
 
 /// The hyperparameters. The lengths are for inputs of about unit scale.
 #[derive(Debug, Clone, PartialEq)]
@@ -51,9 +52,13 @@ impl Form {
         // Per point, the gradient is of order one, which suits the first step of L-BFGS.
         let per_point = dimension as f64 / points.len() as f64;
         let objective = |ln_lengths: &[f64]| {
-            let (process, (cost, slopes)) = (self.process(ln_lengths, points, outputs)?, penalty(ln_lengths));
+            let (process, (cost, slopes)) =
+                (self.process(ln_lengths, points, outputs)?, penalty(ln_lengths));
             let gradient = process.deviance_gradient(points).into_iter().zip(slopes);
-            Some((per_point * (process.deviance() + cost), gradient.map(|(a, b)| per_point * (a + b)).collect()))
+            Some((
+                per_point * (process.deviance() + cost),
+                gradient.map(|(a, b)| per_point * (a + b)).collect(),
+            ))
         };
         let found = minimise(objective, start, LN_LENGTH_RANGE, per_point * TOLERANCE)?;
         Some(Self { ln_lengths: found.point, ..*self })
@@ -61,7 +66,7 @@ impl Form {
 }
 
 fn usual_ln_length(dimension: usize) -> f64 {
-    (tune("L0", 1.5) * (dimension as f64).sqrt()).ln()
+    (1.5 * (dimension as f64).sqrt()).ln()
 }
 
 /// Minus twice the log prior of the lengths, and its gradient.
@@ -72,7 +77,9 @@ fn penalty(ln_lengths: &[f64]) -> (f64, Vec<f64>) {
     let spreads = ln_lengths.iter().map(|ln_length| (ln_length - mean) / AXIS_LENGTH_SD);
     (
         shift * shift + spreads.clone().map(|spread| spread * spread).sum::<f64>(),
-        spreads.map(|spread| 2.0 * (spread / AXIS_LENGTH_SD + shift / (MEAN_LENGTH_SD * count))).collect(),
+        spreads
+            .map(|spread| 2.0 * (spread / AXIS_LENGTH_SD + shift / (MEAN_LENGTH_SD * count)))
+            .collect(),
     )
 }
 
@@ -91,7 +98,9 @@ impl VectorKriging {
         let process = form.process(&form.ln_lengths, points, outputs)?;
         let precisions = process.precisions();
         let errors = process.weights.row_iter().zip(&precisions);
-        let surprises = errors.map(|(row, precision)| row.squared_norm_l2() / (precision * process.variance)).collect();
+        let surprises = errors
+            .map(|(row, precision)| row.squared_norm_l2() / (precision * process.variance))
+            .collect();
         Some(Self { process, precisions, surprises })
     }
 
@@ -107,7 +116,8 @@ impl VectorKriging {
 
     /// A matrix `E` with a column per output, such that their process covariance is `Eᵀ E`.
     pub(crate) fn covariance_root(&self) -> Mat<f64> {
-        self.process.correlation.colour_transposed(self.process.weights.as_ref()) / self.freedom().sqrt()
+        self.process.correlation.colour_transposed(self.process.weights.as_ref())
+            / self.freedom().sqrt()
     }
 
     /// Replaces the outputs from the `first` on by their combinations in the columns of `rotation`.
@@ -120,12 +130,22 @@ impl VectorKriging {
 
     fn regressors(&self, points: &[f64]) -> (Mat<f64>, Mat<f64>) {
         let Correlation { kernel, inverse_lengths, centres, .. } = &self.process.correlation;
-        (correlations(*kernel, points, inverse_lengths, centres), self.process.basis.matrix(points, inverse_lengths.len()))
+        (
+            correlations(*kernel, points, inverse_lengths, centres),
+            self.process.basis.matrix(points, inverse_lengths.len()),
+        )
     }
 
     fn combine(&self, near: &Mat<f64>, terms: &Mat<f64>) -> Mat<f64> {
         let mut means = product(self.process.weights.transpose(), near.transpose());
-        matmul(&mut means, Accum::Add, self.process.coefficients.transpose(), terms.transpose(), 1.0, Par::Seq);
+        matmul(
+            &mut means,
+            Accum::Add,
+            self.process.coefficients.transpose(),
+            terms.transpose(),
+            1.0,
+            Par::Seq,
+        );
         means
     }
 
@@ -142,7 +162,10 @@ impl VectorKriging {
         let mut shares = vec![0.0; near.nrows()];
         self.process.doubt(near, terms).write_shares(&mut shares);
         let nugget = self.process.correlation.nugget;
-        shares.iter_mut().zip(roughness).for_each(|(share, rough)| *share = share.max(nugget) * rough);
+        shares
+            .iter_mut()
+            .zip(roughness)
+            .for_each(|(share, rough)| *share = share.max(nugget) * rough);
         (means, shares)
     }
 
@@ -151,26 +174,34 @@ impl VectorKriging {
     fn roughness(&self, near: &Mat<f64>) -> Vec<f64> {
         let (mut sums, mut totals) = (vec![0.0; near.nrows()], vec![0.0; near.nrows()]);
         for (point, surprise) in self.surprises.iter().enumerate() {
-            for ((sum, total), correlation) in sums.iter_mut().zip(&mut totals).zip(near.col_as_slice(point)) {
+            for ((sum, total), correlation) in
+                sums.iter_mut().zip(&mut totals).zip(near.col_as_slice(point))
+            {
                 let weight = 1.0 / (1.0 + 1e-12 - correlation).powi(2);
                 *sum += weight * surprise;
                 *total += weight;
             }
         }
-        let floor = tune("RF", 0.3);
-        sums.iter().zip(totals).map(|(sum, total)| floor + (1.0 - floor) * sum / total).collect()
+        sums.iter()
+            .zip(totals)
+            .map(|(sum, total)| LEAST_ROUGHNESS + (1.0 - LEAST_ROUGHNESS) * sum / total)
+            .collect()
     }
 
     /// The correlations among the errors at the points.
     pub(crate) fn error_correlations(&self, points: &[f64]) -> Mat<f64> {
         let Correlation { kernel, inverse_lengths, nugget, .. } = &self.process.correlation;
-        let mut matrix = correlations(*kernel, points, inverse_lengths, &scale(points, inverse_lengths));
+        let mut matrix =
+            correlations(*kernel, points, inverse_lengths, &scale(points, inverse_lengths));
         let (near, terms) = self.regressors(points);
         let doubt = self.process.doubt(near, terms);
         for (factor, sign) in [(&doubt.explained, -1.0), (&doubt.trend, 1.0)] {
             matmul(&mut matrix, Accum::Add, factor, factor.transpose(), sign, Par::Seq);
         }
-        let sds: Vec<f64> = (0..matrix.nrows()).map(|i| matrix[(i, i)].max(*nugget).sqrt()).collect();
-        Mat::from_fn(sds.len(), sds.len(), |i, j| if i == j { 1.0 } else { (matrix[(i, j)] / (sds[i] * sds[j])).clamp(-1.0, 1.0) })
+        let sds: Vec<f64> =
+            (0..matrix.nrows()).map(|i| matrix[(i, i)].max(*nugget).sqrt()).collect();
+        Mat::from_fn(sds.len(), sds.len(), |i, j| {
+            if i == j { 1.0 } else { (matrix[(i, j)] / (sds[i] * sds[j])).clamp(-1.0, 1.0) }
+        })
     }
 }
