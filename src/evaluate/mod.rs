@@ -12,3 +12,4 @@ pub(crate) use evaluator::{Halt, Limits};
 pub use failures::FailurePolicy;
 pub(crate) use progress::Observer;
 pub use progress::{Level, Progress};
+pub(crate) use runner::LOWEST_LN_LIKELIHOOD;

@@ -10,7 +10,7 @@ use crate::likelihood::{Likelihood, ModelError};
 use crate::prior::{self, Prior};
 
 /// Anything lower is a user's stand-in for `-inf`, and would overflow when squared.
-const LOWEST_LN_LIKELIHOOD: f64 = -1e100;
+pub(crate) const LOWEST_LN_LIKELIHOOD: f64 = -1e100;
 
 pub(super) enum Outcome {
     /// `ln L`, and the outputs if they were asked for.

@@ -19,7 +19,7 @@ pub(crate) const FEWEST_RUNS: usize = 20;
 const MAX_PARETO_SHAPE: f64 = 0.7;
 /// Weights that cost more than half of the runs' worth must leave this effective size.
 const ENOUGH_ALONE: f64 = 400.0;
-const RUNS_PER_TERM: usize = 5;
+const RUNS_PER_TERM: usize = 3;
 
 /// Runs the model at `runs` of the estimate's points, and reweights all of them.
 pub(crate) fn correct(
@@ -89,6 +89,14 @@ pub(crate) fn correct(
             "the true runs' weights are too uneven to correct the surrogate".to_owned(),
         );
     }
+    // Too few runs for a regression can show that the surrogate is off, but cannot mend it.
+    if report.runs < RUNS_PER_TERM * (2 * dimension + 1)
+        && report.effective_sample_size < 0.9 * report.runs as f64
+    {
+        estimate.status = Status::Unfinished(
+            "the surrogate is off, and the correction needs more runs to mend it".to_owned(),
+        );
+    }
     Ok(Estimate { correction: Some(report), ..estimate })
 }
 
@@ -121,8 +129,10 @@ fn standardised(points: &[f64], weights: &[f64]) -> Vec<f64> {
 /// The runs alone would be a sample far noisier than the one that they correct.
 fn spread_ratios(points: &[f64], dimension: usize, known: &[usize], ratios: &[f64]) -> Vec<f64> {
     let runs = gather(points, dimension, known);
-    let count =
-        if known.len() >= RUNS_PER_TERM * (2 * dimension + 1) { 2 * dimension + 1 } else { 1 };
+    let count = [2 * dimension + 1, dimension + 1]
+        .into_iter()
+        .find(|terms| known.len() >= RUNS_PER_TERM * terms)
+        .unwrap_or(1);
     let term = |point: &[f64], term: usize| {
         if term == 0 {
             1.0

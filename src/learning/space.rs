@@ -11,7 +11,7 @@ use crate::prior::Prior;
 
 /// The prior draws that show each parameter's scale, and which axes move it.
 const DRAWS: usize = 200;
-const PROBES: usize = 3;
+const PROBES: usize = 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Space {
@@ -50,8 +50,10 @@ impl<'a> Chart<'a> {
             let mut moved = points.clone();
             moved.iter_mut().skip(axis).step_by(dimension).for_each(|z| *z += 1.0);
             let moved = parameters(prior, count, &moved);
-            kept.iter()
-                .any(|&(place, ..)| column(&moved, count, place) != column(&values, count, place))
+            let moves = |place| column(&moved, count, place) != column(&values, count, place);
+            // An axis that moved nothing may drive a parameter in steps.
+            kept.iter().any(|&(place, ..)| moves(place))
+                || !ignored.iter().any(|&place| moves(place))
         };
         let axes: Vec<usize> = (0..dimension).filter(matters).collect();
         if axes.is_empty() {

@@ -2,11 +2,12 @@
 
 use super::space::Chart;
 use crate::error::Error;
-use crate::evaluate::Evaluator;
+use crate::evaluate::{Evaluator, LOWEST_LN_LIKELIHOOD};
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
 use crate::numerics::points::{gather, max, range};
 use crate::numerics::random::Stream;
+use crate::prior;
 use crate::sampler::Sample;
 use crate::surrogate::{Chance, Classifier};
 
@@ -15,6 +16,10 @@ use crate::surrogate::{Chance, Classifier};
 const RUNS_TO_BELIEVE_FLAT: usize = 64;
 /// No prior mass could make up for a likelihood this far below the best.
 const PENALTY_DEPTH: f64 = 200.0;
+/// Outputs that vary `ln L` by less have not met whatever the data see.
+const FLAT_WITH_OUTPUTS: f64 = 1e-3;
+/// Past this many runs, the classifier waits until they have grown by a thirtieth.
+const CHEAP_TO_CLASSIFY: usize = 150;
 const FEWEST_TO_FIT: usize = 2;
 
 /// The runs with a finite `ln L`, and apart from them those that failed or had zero likelihood.
@@ -28,6 +33,8 @@ pub(crate) struct TrainingSet<'a> {
     pub outputs: Option<Vec<Vec<f64>>>,
     void_sites: Vec<f64>,
     classifier: Option<Classifier>,
+    /// The runs that it has seen.
+    classified: usize,
     penalties: Vec<f64>,
     design: Sobol,
     given_bound: Option<f64>,
@@ -55,13 +62,14 @@ impl<'a> TrainingSet<'a> {
             outputs: keep_outputs.then(Vec::new),
             void_sites: Vec::new(),
             classifier: None,
+            classified: 0,
             penalties: Vec::new(),
             design,
             given_bound: evaluator.given_bound(),
         };
         set.run(evaluator, &first)?;
         while evaluator.halt().is_none() && set.runs() < limit {
-            let flat = range(&set.values) < 1e-9;
+            let flat = set.is_flat(evaluator);
             if set.can_be_fitted() && (!flat || set.runs() >= size + RUNS_TO_BELIEVE_FLAT) {
                 break;
             }
@@ -69,6 +77,18 @@ impl<'a> TrainingSet<'a> {
             set.extend_design(evaluator, enough.min(limit))?;
         }
         Ok(set)
+    }
+
+    /// An unknown noise level varies `ln L` even if the model does not vary, so outputs are compared if they are kept.
+    fn is_flat(&self, evaluator: &Evaluator<'_>) -> bool {
+        let Some((runs, observations)) =
+            self.outputs.as_ref().zip(evaluator.likelihood().observations())
+        else {
+            return range(&self.values) < 1e-9;
+        };
+        let centre = prior::centre(self.chart.prior);
+        range(&runs.iter().map(|outputs| observations.score(outputs, &centre)).collect::<Vec<_>>())
+            < FLAT_WITH_OUTPUTS
     }
 
     /// Runs a batch more of the design, up to `limit` runs in all. Returns whether any was made.
@@ -90,8 +110,22 @@ impl<'a> TrainingSet<'a> {
     ) -> Result<Vec<f64>, Error> {
         let sites = self.chart.sites_of(points)?;
         let mut outputs = Vec::new();
-        let values =
+        let mut values =
             evaluator.evaluate_keeping(points, self.outputs.is_some().then_some(&mut outputs))?;
+        if let Some(observations) = evaluator.likelihood().observations() {
+            // A tiny noise level at the point may zero the likelihood of outputs that are sound.
+            for (value, outputs) in values
+                .iter_mut()
+                .zip(&outputs)
+                .filter(|run| !run.0.is_finite() && !run.1.is_empty())
+            {
+                if observations.score(outputs, &prior::centre(self.chart.prior))
+                    > LOWEST_LN_LIKELIHOOD
+                {
+                    *value = LOWEST_LN_LIKELIHOOD;
+                }
+            }
+        }
         for ((point, site), &value) in points
             .chunks_exact(self.dimension)
             .zip(sites.chunks_exact(self.chart.dimension()))
@@ -159,7 +193,15 @@ impl<'a> TrainingSet<'a> {
     ///
     /// A jump to `-inf` would ruin a smooth surrogate, so such runs are classified instead of fitted.
     pub(crate) fn classify(&mut self) {
-        self.classifier = Classifier::new(&self.sites, &self.void_sites, self.chart.dimension());
+        let runs = self.runs();
+        if runs <= CHEAP_TO_CLASSIFY
+            || runs >= self.classified + self.classified / 30
+            || self.classifier.is_none()
+        {
+            self.classifier =
+                Classifier::new(&self.sites, &self.void_sites, self.chart.dimension());
+            self.classified = runs;
+        }
     }
 
     /// The chance of zero likelihood at each site.

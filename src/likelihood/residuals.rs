@@ -5,12 +5,13 @@ use std::ops::Range;
 use super::noise::UnknownLevel;
 use super::{DataGroup, Model, Observations};
 use crate::numerics::points::dot;
-use crate::prior::Prior;
+use crate::prior::{self, Prior};
 
 /// Larger residuals are drawn in, so that no fourth power overflows.
 const MAX_RESIDUAL: f64 = 1e60;
 /// The measurements' worth of weight that an unknown level's typical value has in its estimate.
 const TYPICAL_WEIGHT: f64 = 0.5;
+const FEW_MEASUREMENTS: f64 = 10.0;
 
 /// Outputs whose noise has one shape and one level. That `level` is a variance, in units of the
 /// known or typical one.
@@ -46,8 +47,7 @@ pub(crate) struct Residuals {
 impl Residuals {
     /// An unknown noise level is measured in units of its value at the prior's centre.
     pub(crate) fn new(observations: &Observations<dyn Model + '_>, prior: &dyn Prior) -> Self {
-        let mut typical = vec![0.0; prior.names().len()];
-        prior.transform(&vec![0.0; prior.dimension()], &mut typical);
+        let typical = prior::centre(prior);
         let mut blocks: Vec<Block> = Vec::new();
         let mut first = 0;
         for group in &observations.groups {
@@ -163,14 +163,10 @@ impl Block {
         if self.unknown.is_none() {
             return 1.0;
         }
-        // A geometric mean with the typical level keeps an exact fit from being infinitely likely.
-        let spread = (self.scatter + dot(residuals, residuals)) / self.measurements;
-        let exact_fit_possible = self.measurements < 10.0;
-        if exact_fit_possible {
-            (spread * self.measurements + TYPICAL_WEIGHT) / (self.measurements + TYPICAL_WEIGHT)
-        } else {
-            spread.max(1e-24)
-        }
+        // A few measurements may be fitted exactly, which must not make a run infinitely likely.
+        let typical = if self.measurements < FEW_MEASUREMENTS { TYPICAL_WEIGHT } else { 0.0 };
+        ((self.scatter + dot(residuals, residuals) + typical) / (self.measurements + typical))
+            .max(1e-24)
     }
 
     /// The sum of squares that the noise must explain. An unknown level would adapt to it, and
@@ -208,7 +204,7 @@ impl Block {
             let widened = level + stretched * variance;
             fall += match &self.student {
                 None => 0.5 * residual * residual / widened,
-                Some(student) => student.fall(output, residual, widened),
+                Some(student) => student.fall(output, residual * (level / widened).sqrt(), level),
             };
             // One logarithm serves many factors.
             volume *= 1.0 + relative * variance;
@@ -217,12 +213,9 @@ impl Block {
             }
         }
         ln_volume += (self.outputs() - residuals.len()) as f64 * (relative * variances[0]).ln_1p();
-        let (scatter, copies) = match &self.student {
-            None => (0.5 * self.scatter / level, 1.0),
-            Some(student) => (0.0, student.offsets[0].len() as f64),
-        };
+        let scatter = if self.is_gaussian() { 0.5 * self.scatter / level } else { 0.0 };
         power * (self.ln_constant - fall - scatter - 0.5 * self.measurements * level.ln())
-            - 0.5 * copies * (ln_volume + volume.ln())
+            - 0.5 * (ln_volume + volume.ln())
     }
 
     /// The slope of `-ln L` by one residual, and a positive curvature to go with it.

@@ -24,6 +24,8 @@ const FEWEST_ROUNDS: usize = 5;
 const FEWEST_SUBSET_CALLS: usize = 50_000;
 /// A sampler that was cut short with fewer effective samples is rougher than a stalled surrogate.
 const ROUGH_SAMPLE: f64 = 100.0;
+/// The standard errors by which the sampler's `ln Z` may fall short of the stalled surrogate's.
+const DISAGREEMENT: f64 = 5.0;
 
 /// The default method. It needs the fewest model calls, and checks itself before it stops.
 ///
@@ -158,7 +160,19 @@ fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Es
         return Ok(learned);
     }
     sampler.validate(dimension)?;
-    let sampled = Estimate { route: Some(route), ..sampler.run(evaluator)? };
+    let mut sampled = Estimate { route: Some(route), ..sampler.run(evaluator)? };
+    let shortfall = |learned: &Estimate| {
+        (learned.ln_evidence - sampled.ln_evidence)
+            / learned.ln_evidence_error.hypot(sampled.ln_evidence_error)
+    };
+    if sampled.status == Status::Converged
+        && learned.as_ref().is_some_and(|learned| shortfall(learned) > DISAGREEMENT)
+    {
+        sampled.status = Status::Unfinished(
+            "sampling found less evidence than the surrogate, and may have missed a mode"
+                .to_owned(),
+        );
+    }
     let is_rough =
         sampled.status != Status::Converged && sampled.sample.effective_size() < ROUGH_SAMPLE;
     Ok(learned.filter(|learned| is_rough && learned.ln_evidence.is_finite()).unwrap_or(sampled))
@@ -176,7 +190,11 @@ impl Method for Auto {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         let mut estimate = match self.learn(evaluator)? {
-            Some(learned) if learned.status == Status::Converged || evaluator.halt().is_some() => {
+            Some(learned)
+                if learned.status == Status::Converged
+                    || learned.correction.is_some()
+                    || evaluator.halt().is_some() =>
+            {
                 learned
             }
             learned => sample(evaluator, learned)?,

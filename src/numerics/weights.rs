@@ -42,6 +42,12 @@ pub(crate) fn largest_power(lowest: f64, surplus: impl Fn(f64) -> f64) -> f64 {
     bisect(|ln_power| -surplus(ln_power.exp()), ln_lowest, 0.0, 0.02).exp()
 }
 
+/// The weights, raised to the largest power up to one that leaves them this effective `size`.
+pub(crate) fn flattened(ln_weights: &[f64], size: f64) -> Vec<f64> {
+    let raised = |power: f64| normalised(&ln_weights.iter().map(|w| power * w).collect::<Vec<_>>());
+    raised(largest_power(0.0, |power| effective_size(&raised(power)) - size))
+}
+
 /// The mean and standard deviation under normalised weights, free of overflow and cancellation.
 pub(crate) fn mean_and_sd(values: &[f64], weights: &[f64]) -> (f64, f64) {
     let Some(&first) = values.first() else { return (0.0, 0.0) };

@@ -87,6 +87,13 @@ pub(crate) fn check_finite(names: &[String], values: &[f64]) -> Result<(), Error
     }
 }
 
+/// The parameters at the centre of standard normal space.
+pub(crate) fn centre(prior: &dyn Prior) -> Vec<f64> {
+    let mut values = vec![0.0; prior.names().len()];
+    prior.transform(&vec![0.0; prior.dimension()], &mut values);
+    values
+}
+
 /// Runs `check` on a fixed set of draws from the prior.
 pub(crate) fn probe(
     prior: &dyn Prior,

@@ -9,7 +9,7 @@ use crate::numerics::kmeans;
 use crate::numerics::matrix::moments;
 use crate::numerics::points::{max, row};
 use crate::numerics::random::Stream;
-use crate::numerics::weights::{effective_size, largest_power, normalised, thinned};
+use crate::numerics::weights::{effective_size, flattened, thinned};
 
 const SWEEPS: usize = 3;
 const POINTS_PER_PARAMETER: usize = 6;
@@ -80,11 +80,7 @@ pub(super) fn fit(
 /// the fit would collapse.
 fn thin(points: &[f64], ln_weights: &[f64], size: usize, stream: &mut Stream) -> Option<Cluster> {
     let dimension = points.len() / ln_weights.len().max(1);
-    let flattened =
-        |power: f64| normalised(&ln_weights.iter().map(|w| power * w).collect::<Vec<_>>());
-    let weights = flattened(largest_power(0.0, |power| {
-        effective_size(&flattened(power)) - 10.0 * (dimension + 4) as f64
-    }));
+    let weights = flattened(ln_weights, 10.0 * (dimension + 4) as f64);
     let mut kept = Cluster::default();
     for (index, weight) in thinned(&weights, size.min(4 * weights.len()), stream.uniform()) {
         kept.push(row(points, dimension, index), weight);

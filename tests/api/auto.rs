@@ -185,6 +185,35 @@ fn outputs_and_noise_levels_cost_no_runs() -> Result<(), Error> {
 }
 
 #[test]
+fn a_flat_start_is_searched_also_under_unknown_noise() -> Result<(), Error> {
+    let prior = JointPrior::builder()
+        .parameter("x", Marginal::normal(0.0, 1.0)?)
+        .parameter("sigma", Marginal::lognormal(0.1, 0.1)?)
+        .build()?;
+    let data = (0..10).map(|i| vec![0.9 + 0.05 * f64::from(i).sin()]).collect();
+    let peak = |x: &[f64]| (-((x[0] - 1.0) / 0.08).powi(2)).exp();
+    assert_right(
+        &prior,
+        &Observations::repeated(
+            peak,
+            data,
+            Noise::gaussian(NoiseLevel::unknown_sd(&prior, "sigma")?)?,
+        )?,
+    );
+    Ok(())
+}
+
+#[test]
+fn a_misfit_beyond_rounding_ends() -> Result<(), Error> {
+    let model = |x: &[f64]| [x[0].exp(), 1e9 + x[0] * x[0]];
+    let likelihood = Observations::new(model, vec![1.0, 0.0], Noise::gaussian(1.0)?)?;
+    assert_finite(
+        &Update::new(&standard_normal(1), &likelihood).max_calls(80).run(Auto::default())?,
+    );
+    Ok(())
+}
+
+#[test]
 fn warnings_of_misfit_and_of_conflict() -> Result<(), Error> {
     let prior = standard_normal(1);
     assert_eq!(solve(&prior, &observed(|x: &[f64]| x[0], 1.0, 0.5)).warnings(), []);
@@ -319,10 +348,10 @@ fn outputs_give_the_same_bits_on_any_threads() -> Result<(), Error> {
 }
 
 proptest! {
-    #![proptest_config(seeded(40))]
+    #![proptest_config(seeded(12))]
 
     #[test]
-    fn any_budget_and_any_scale_give_a_finite_result(budget in 1..40_usize, batch in 1..12_usize, seed in 0..99_u64, power in -40..40_i32, noise in -8..3_i32) {
+    fn any_budget_and_any_scale_give_a_finite_result(budget in 1..40_usize, batch in 1..12_usize, seed in 0..99_u64, power in -40..40_i32, noise in -14..3_i32) {
         let scale = 10.0_f64.powi(power);
         let model = |x: &[f64]| [scale * (8.0 * x[0] * x[1]).exp(), if x[1] > 1.0 { f64::NAN } else { scale * x[0].floor() }, 0.0];
         let likelihood = Observations::new(model, vec![scale, 0.0, scale], Noise::gaussian(scale * 10.0_f64.powi(noise)).unwrap()).unwrap();

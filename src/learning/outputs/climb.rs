@@ -173,6 +173,7 @@ impl Climb {
                 self.radius = match ratio {
                     0.7.. => (2.0 * length).max(0.5 * self.radius).min(MAX_RADIUS),
                     0.1.. => length.max(0.5 * self.radius),
+                    f64::NEG_INFINITY => 0.5 * length,
                     _ => 0.6 * self.radius.min(2.0 * length),
                 };
                 self.doubted = ratio < 0.1;

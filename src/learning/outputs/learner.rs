@@ -26,6 +26,8 @@ const PATIENCE: usize = 10;
 /// An emulator that knows the prior more poorly than this cannot rule out other modes in several
 /// dimensions, and climbs must.
 const MAX_BLUR: f64 = 0.25;
+/// Up to this many runs, a surprise has the emulator's recipes chosen anew at once.
+const CHEAP_REFIT: usize = 200;
 /// The share of the planned effective sample size below which the result is not called converged.
 const LEAST_SAMPLES: f64 = 0.15;
 
@@ -129,7 +131,7 @@ impl Learner<'_, '_> {
             if self.aims(&review).is_empty() {
                 return Ok(review);
             }
-            refit = self.run_batch(&review)?;
+            refit = self.run_batch(&review)? && self.emulator.runs.count() < CHEAP_REFIT;
         }
     }
 
@@ -205,13 +207,19 @@ impl Learner<'_, '_> {
             let is_outside = run.is_some_and(|run| {
                 self.emulator.runs.scores[run] < self.emulator.runs.scores[best] - IRRELEVANT_DEPTH
             });
-            self.guard.record(
-                aim,
-                searches > 0,
-                is_outside,
-                surprised,
-                review.posterior.ln_evidence(),
-            );
+            // A failure tests no output. Outside the posterior it tests the boundary, if there is one.
+            if run.is_some()
+                || surprised
+                || (aim != Aim::Confirm && !self.emulator.runs.training.failures_are_scattered())
+            {
+                self.guard.record(
+                    aim,
+                    searches > 0,
+                    is_outside,
+                    surprised,
+                    review.posterior.ln_evidence(),
+                );
+            }
             any_surprise |= surprised;
         }
         if any_surprise {

@@ -14,7 +14,7 @@ use crate::numerics::random::{Stream, Streams};
 use crate::numerics::weights::{ln_sum_exp, thinned};
 use crate::sampler::cross_entropy::Plan;
 use crate::sampler::mixture::Mixture;
-use crate::sampler::{Sample, Target};
+use crate::sampler::{MAX_COORDINATES, Sample, Target};
 
 /// The candidates among which the errors' correlations are worked out.
 const SHORTLIST: usize = 300;
@@ -131,7 +131,9 @@ impl Reviewer {
                     Plan::default_samples(dimension).max(size as usize),
                     streams,
                 )?);
-                if !(poor * sample.draws as f64..size).contains(&sample.weight_balance()) {
+                if !(poor * sample.draws as f64..size).contains(&sample.weight_balance())
+                    || sample.points.len() > MAX_COORDINATES / 2
+                {
                     break;
                 }
             }

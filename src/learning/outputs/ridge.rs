@@ -9,18 +9,24 @@ use rayon::prelude::*;
 use super::ascent::{Levels, Slope};
 use super::emulator::Emulator;
 use crate::error::Error;
-use crate::numerics::points::{gather, row};
+use crate::numerics::matrix::moments;
+use crate::numerics::normal::ln_density;
+use crate::numerics::points::{gather, max, row};
 use crate::numerics::random::Streams;
-use crate::numerics::weights::{effective_size, largest_power, normalised, systematic};
+use crate::numerics::weights::{equal, flattened, systematic};
 use crate::sampler::cross_entropy::Plan;
 use crate::sampler::mixture::{Component, Mixture};
-use crate::sampler::{Sample, Target};
+use crate::sampler::{MAX_COORDINATES, Sample, Target};
 
 const COMPONENTS: usize = 256;
 /// The share of the ordinary mixture, which also covers the doubt away from the ridge.
 const ORDINARY_SHARE: f64 = 0.25;
 /// The step is adapted so that this share of the Gaussians leave the ridge at their ends.
 const BENT_SHARE: f64 = 0.3;
+/// One draw in so many first leaps along the ridge, whose ends short steps would take long to reach.
+const LEAP_EVERY: usize = 8;
+/// The draws follow the posterior to this power, so that its tails have enough of them.
+const POWER: f64 = 0.5;
 const MAX_ROUNDS: usize = 40;
 
 #[derive(Debug)]
@@ -32,7 +38,7 @@ pub(super) struct Ridge {
 
 impl Ridge {
     pub(super) fn new(sample: &Sample, streams: &mut Streams) -> Self {
-        Self { draws: resampled(sample, COMPONENTS, streams), step: 0.5 }
+        Self { draws: resampled(&sample.points, &sample.ln_weights, streams), step: 0.5 }
     }
 
     /// Moves the draws `moves` times, and then samples up to this effective size.
@@ -56,10 +62,10 @@ impl Ridge {
             if draws.weight_balance() == 0.0 {
                 return Ok(draws);
             }
-            self.draws = resampled(&draws, COMPONENTS, streams);
+            self.draws = resampled(&draws.points, &widened(&draws, &mixture), streams);
             if round >= moves {
                 pool.merge(draws);
-                if pool.weight_balance() >= size || size == 0.0 {
+                if pool.weight_balance() >= size || pool.points.len() > MAX_COORDINATES / 2 {
                     break;
                 }
             }
@@ -75,7 +81,27 @@ impl Ridge {
     ) -> Result<Vec<Component>, Error> {
         let (runs, dimension) = (&emulator.runs, emulator.runs.training.dimension);
         let steps = streams.normal_points(self.draws.len() / dimension, dimension);
+        let leaps = streams.normal_points(self.draws.len() / dimension, dimension);
+        let spread = moments(&self.draws, &equal(COMPONENTS)).1.diagonal().max().sqrt();
         let component = |(index, draw): (usize, &[f64])| {
+            let patch = emulator.speaker(&runs.training.chart.sites_of(draw)?);
+            let mut draw = draw.to_vec();
+            if index % LEAP_EVERY == 0 && spread > self.step {
+                let target: Vec<f64> = draw
+                    .iter()
+                    .zip(row(&leaps, dimension, index))
+                    .map(|(x, z)| x + spread * z)
+                    .collect();
+                draw = Slope {
+                    runs,
+                    patch,
+                    levels: Levels::Sampled,
+                    tether: Some((&target, 0.3 * spread)),
+                }
+                .ascend(&target, 8.0)?
+                .point;
+            }
+            let draw = draw.as_slice();
             let anchor: Vec<f64> = draw
                 .iter()
                 .zip(row(&steps, dimension, index))
@@ -107,17 +133,31 @@ impl Ridge {
     }
 }
 
+/// The log weights that turn draws from `mixture` into draws from a power of the target.
+fn widened(draws: &Sample, mixture: &Mixture) -> Vec<f64> {
+    let ln_priors = draws.points.chunks_exact(mixture.dimension()).map(ln_density);
+    let heights: Vec<f64> = draws
+        .ln_weights
+        .iter()
+        .zip(mixture.ln_ratios(&draws.points))
+        .zip(ln_priors)
+        .map(|((weight, ratio), prior)| weight - ratio + prior)
+        .collect();
+    let (top, deepest) = (max(&heights), 8.0 + mixture.dimension() as f64);
+    draws
+        .ln_weights
+        .iter()
+        .zip(heights)
+        .map(|(weight, height)| weight + (1.0 - POWER) * (top - height).min(deepest))
+        .collect()
+}
+
 /// Weights that a few points dominate are flattened first, or the draws would collapse onto those.
-fn resampled(sample: &Sample, count: usize, streams: &mut Streams) -> Vec<f64> {
-    let flattened = |power: f64| {
-        normalised(&sample.ln_weights.iter().map(|weight| power * weight).collect::<Vec<_>>())
-    };
-    let weights = flattened(largest_power(0.0, |power| {
-        effective_size(&flattened(power)) - 0.25 * count as f64
-    }));
+fn resampled(points: &[f64], ln_weights: &[f64], streams: &mut Streams) -> Vec<f64> {
+    let weights = flattened(ln_weights, 0.25 * COMPONENTS as f64);
     gather(
-        &sample.points,
-        sample.points.len() / weights.len(),
-        &systematic(&weights, count, streams.stream().uniform()),
+        points,
+        points.len() / weights.len(),
+        &systematic(&weights, COMPONENTS, streams.stream().uniform()),
     )
 }

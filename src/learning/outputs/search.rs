@@ -68,7 +68,7 @@ impl Search {
         let best = runs.best();
         let Some((summit, arrivals)) = self
             .highest(runs)
-            .filter(|(summit, _)| runs.scores[best] < runs.scores[*summit] + HIGHER)
+            .filter(|(summit, _)| runs.scores[best] - runs.scores[*summit] < HIGHER)
         else {
             return Some(best);
         };

@@ -145,6 +145,9 @@ impl Classifier {
             let prior = 1.0 + bend + slope * point.iter().map(|x| x * x).sum::<f64>();
             let variance = (prior - explained.row(i).squared_norm_l2()).max(0.0);
             let failure = cdf(means[(i, 0)] / (variance + noise).sqrt());
+            // More runs could not place a sharp boundary any better.
+            let failure =
+                if noise == SHARP && variance < 10.0 * SHARP { failure.round() } else { failure };
             Chance {
                 failure,
                 doubt: 2.0 * failure * (1.0 - failure) * (variance / (variance + noise)).sqrt(),
