@@ -121,6 +121,26 @@ pub enum Error {
         /// The cause.
         reason: String,
     },
+    /// The journal cannot be read or written. No whole record in it has been changed.
+    #[error("cannot use the journal {}: {reason}", path.display())]
+    Journal {
+        /// The file.
+        path: PathBuf,
+        /// The cause.
+        reason: String,
+    },
+    /// The earlier runs are not of this problem's model.
+    #[error("cannot use the earlier runs: {reason}")]
+    EarlierRuns {
+        /// The cause.
+        reason: String,
+    },
+    /// An external program or server cannot be set up as a model.
+    #[error("cannot set up the external model: {reason}")]
+    External {
+        /// The cause.
+        reason: String,
+    },
     /// A file is missing, too large or unreadable.
     #[error("cannot use {}: {reason}", path.display())]
     File {

@@ -4,6 +4,8 @@
 pub mod benchmarks;
 mod error;
 mod evaluate;
+#[cfg(any(feature = "external", feature = "umbridge"))]
+pub mod external;
 mod learning;
 mod likelihood;
 mod method;
@@ -12,13 +14,15 @@ mod posterior;
 mod prior;
 mod sampler;
 mod surrogate;
+#[cfg(any(feature = "benchmarks", feature = "external"))]
+mod text;
 mod update;
 
 /// The version of nalgebra whose matrices the API uses.
 pub use nalgebra;
 
 pub use error::Error;
-pub use evaluate::{Evaluator, FailurePolicy, Level, Progress};
+pub use evaluate::{EarlierRuns, Evaluator, FailurePolicy, Level, Progress};
 pub use likelihood::{
     DataGroup, Likelihood, LogLikelihood, Model, ModelError, ModelOutput, Noise, NoiseLevel,
     Observations, ScalarOutput,
@@ -39,10 +43,10 @@ pub use update::Update;
 pub mod prelude {
     pub use crate::{
         Auto, Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Construction, DataGroup,
-        FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging, Likelihood, LogLikelihood,
-        Marginal, Method, Model, ModelError, MonteCarlo, Noise, NoiseLevel, Observations, Pboq,
-        PcKriging, PolynomialChaos, Polynomials, Posterior, Prior, Qak, RandomField, Status,
-        SubsetSimulation, Surrogate, Trend, Update,
+        EarlierRuns, FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging, Likelihood,
+        LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise, NoiseLevel,
+        Observations, Pboq, PcKriging, PolynomialChaos, Polynomials, Posterior, Prior, Qak,
+        RandomField, Status, SubsetSimulation, Surrogate, Trend, Update,
     };
 }
 

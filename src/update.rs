@@ -1,9 +1,12 @@
 //! The entry point: a prior, a likelihood, and the settings that all methods share.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 
 use crate::error::{Error, count_within, finite};
-use crate::evaluate::{Evaluator, FailurePolicy, Limits, Observer, Progress};
+use crate::evaluate::{
+    EarlierRuns, Evaluator, FailurePolicy, Limits, Observer, Progress, Records, thread_pool,
+};
 use crate::likelihood::Likelihood;
 use crate::method::Method;
 use crate::posterior::Posterior;
@@ -27,6 +30,7 @@ pub struct Update<'a> {
     prior: &'a dyn Prior,
     likelihood: &'a dyn Likelihood,
     limits: Limits,
+    records: Records<'a>,
     threads: Option<usize>,
     observers: Vec<Observer<'a>>,
 }
@@ -34,7 +38,14 @@ pub struct Update<'a> {
 impl<'a> Update<'a> {
     /// An update with the default settings.
     pub fn new(prior: &'a dyn Prior, likelihood: &'a dyn Likelihood) -> Self {
-        Self { prior, likelihood, limits: Limits::default(), threads: None, observers: Vec::new() }
+        Self {
+            prior,
+            likelihood,
+            limits: Limits::default(),
+            records: Records::default(),
+            threads: None,
+            observers: Vec::new(),
+        }
     }
 
     /// One seed gives one answer, bit for bit, on any number of threads of one machine. Default: 0.
@@ -64,6 +75,44 @@ impl<'a> Update<'a> {
     /// Runs on a pool of its own with 1 to 1,024 threads. Default: rayon's current pool.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
+        self
+    }
+
+    /// Keeps up to this many runs going at once, from 1 to 1,024, on threads apart from those of
+    /// the numerics. Default: one for each of those.
+    ///
+    /// It is for models that wait on a program, a server or a cluster, and does not change the
+    /// result. A surrogate method needs a [`batch_size`](Self::batch_size) as large to use them.
+    pub fn runs_in_flight(mut self, runs: usize) -> Self {
+        self.limits.runs_in_flight = Some(runs);
+        self
+    }
+
+    /// Appends each finished run to this file, and answers from it any run that it already holds.
+    ///
+    /// After a crash, the same program then carries on to the result of an unbroken update, and a
+    /// larger budget extends a finished one. Replayed runs count as calls. A file that is damaged, in
+    /// use, or for another problem gives [`Error::Journal`], and is left as it is.
+    ///
+    /// The library cannot see a change to the model, or to a log-likelihood closure: set a
+    /// [`model_tag`](Self::model_tag).
+    pub fn journal(mut self, path: impl AsRef<Path>) -> Self {
+        self.records.journal = Some(path.as_ref().to_owned());
+        self
+    }
+
+    /// Names this version of the model. A journal with another tag is refused. Default: empty.
+    pub fn model_tag(mut self, tag: impl Into<String>) -> Self {
+        self.records.model_tag = tag.into();
+        self
+    }
+
+    /// Adds runs from which a surrogate method starts. They do not count as calls.
+    ///
+    /// Up to 1,000 are used. The rest, those that the prior excludes, and all under a method with no
+    /// surrogate, are counted in [`Warning::UnusedRuns`](crate::Warning::UnusedRuns).
+    pub fn earlier_runs(mut self, runs: &'a EarlierRuns) -> Self {
+        self.records.earlier.push(runs);
         self
     }
 
@@ -105,22 +154,25 @@ impl<'a> Update<'a> {
     ///
     /// # Errors
     ///
-    /// Before the first call: an invalid setting, prior or likelihood. Later: a fatal error of the
-    /// model, the wrong number of outputs, or no run with a likelihood above zero.
+    /// Before the first call: an invalid setting, prior, likelihood or journal. Later: a fatal error of
+    /// the model or the disk, the wrong number of outputs, or no run with a likelihood above zero.
     pub fn run(self, method: impl Method) -> Result<Posterior, Error> {
         self.validate()?;
         method.validate(self.prior.dimension())?;
         let work = || {
-            let mut evaluator =
-                Evaluator::new(self.prior, self.likelihood, self.limits, self.observers);
+            let mut evaluator = Evaluator::new(
+                self.prior,
+                self.likelihood,
+                self.limits,
+                &self.records,
+                self.observers,
+            )?;
             let estimate = method.run(&mut evaluator)?;
+            evaluator.sync()?;
             Posterior::assemble(estimate, self.prior, evaluator)
         };
         match self.threads {
-            Some(threads) => {
-                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-                pool.map_err(|error| Error::Threads { reason: error.to_string() })?.install(work)
-            }
+            Some(threads) => thread_pool(threads)?.install(work),
             // Entering the pool once spares every small batch a hand-over between threads.
             None => rayon::scope(|_| work()),
         }
@@ -130,6 +182,7 @@ impl<'a> Update<'a> {
         count_within("max_calls", self.limits.max_calls.unwrap_or(1), 1..=usize::MAX)?;
         count_within("batch_size", self.limits.batch_size.unwrap_or(1), 1..=usize::MAX)?;
         count_within("threads", self.threads.unwrap_or(1), 1..=MAX_THREADS)?;
+        count_within("runs_in_flight", self.limits.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
         finite("max_ln_likelihood", self.limits.max_ln_likelihood.unwrap_or(0.0))?;
         prior::validate(self.prior)?;
         self.likelihood.validate(&self.prior.names())

@@ -1,14 +1,10 @@
 //! Reading the benchmarks' data files.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
-
-use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use crate::Error;
 
-const MAX_BYTES: u64 = 1 << 20;
+const MAX_MIB: u64 = 1;
 
 /// A small text file, decoded, with `\n` ending its lines.
 pub(super) struct TextFile<'a> {
@@ -18,22 +14,9 @@ pub(super) struct TextFile<'a> {
 
 impl<'a> TextFile<'a> {
     pub(super) fn read(path: &'a Path) -> Result<Self, Error> {
-        let mut file = Self { path, text: String::new() };
-        let mut bytes = Vec::new();
-        let opened =
-            File::open(path).and_then(|source| source.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-        if opened.map_err(|error| file.error(error.to_string()))? as u64 > MAX_BYTES {
-            return Err(file.error("it is larger than 1 MiB"));
-        }
-        // A byte-order mark overrides this guess. Only numbers are read, so no guess can change them.
-        let guess: &Encoding = if str::from_utf8(&bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
-        file.text = guess.decode(&bytes).0.replace("\r\n", "\n").replace('\r', "\n");
-        if file.text.contains('\0') {
-            return Err(
-                file.error("it is binary, or UTF-16 without a byte-order mark: save it as UTF-8")
-            );
-        }
-        Ok(file)
+        let text = crate::text::read(path, MAX_MIB)
+            .map_err(|reason| Error::File { path: path.to_owned(), reason })?;
+        Ok(Self { path, text })
     }
 
     pub(super) fn error(&self, reason: impl Into<String>) -> Error {

@@ -1,7 +1,15 @@
 //! The count of calls, the budget, and the observers.
 
+use std::path::PathBuf;
+
+use rayon::ThreadPool;
+
+use super::earlier::{EarlierRuns, Lesson, lessons};
 use super::failures::{FailurePolicy, Failures};
+use super::journal::Journal;
+use super::journal::header::Header;
 use super::progress::{Level, Observer, Progress};
+use super::run::Run;
 use super::runner::{Outcome, Runner};
 use crate::error::{Error, all_finite, same_length};
 use crate::likelihood::Likelihood;
@@ -9,6 +17,8 @@ use crate::prior::Prior;
 
 /// If this many runs fail before one works, the model is taken to be broken.
 const MAX_OPENING_FAILURES: usize = 100;
+/// The earlier runs that a surrogate can take on top of its own.
+const MAX_LESSONS: usize = 1000;
 
 /// The user's settings for the runs.
 #[derive(Debug, Clone, Copy, Default)]
@@ -16,8 +26,22 @@ pub(crate) struct Limits {
     pub seed: u64,
     pub max_calls: Option<usize>,
     pub batch_size: Option<usize>,
+    pub runs_in_flight: Option<usize>,
     pub on_failure: FailurePolicy,
     pub max_ln_likelihood: Option<f64>,
+}
+
+/// Where runs are stored, and where earlier ones come from.
+#[derive(Debug, Default)]
+pub(crate) struct Records<'a> {
+    pub journal: Option<PathBuf>,
+    pub model_tag: String,
+    pub earlier: Vec<&'a EarlierRuns>,
+}
+
+pub(crate) fn thread_pool(threads: usize) -> Result<ThreadPool, Error> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|error| Error::Threads { reason: error.to_string() })
 }
 
 /// Why runs were refused.
@@ -41,6 +65,10 @@ pub struct Evaluator<'a> {
     best: f64,
     worst: f64,
     levels: Vec<Level>,
+    /// The earlier runs that no method has taken yet, and the numbers that were taken and left.
+    earlier: Vec<Run>,
+    lessons: usize,
+    passed_over: usize,
 }
 
 impl<'a> Evaluator<'a> {
@@ -48,14 +76,27 @@ impl<'a> Evaluator<'a> {
         prior: &'a dyn Prior,
         likelihood: &'a dyn Likelihood,
         limits: Limits,
+        records: &Records<'_>,
         observers: Vec<Observer<'a>>,
-    ) -> Self {
-        Self {
+    ) -> Result<Self, Error> {
+        let adapted =
+            records.earlier.iter().map(|runs| runs.adapted(prior, likelihood, &records.model_tag));
+        let earlier = adapted.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
+        let open = |path: &PathBuf| {
+            Journal::open(
+                path,
+                &Header::new(prior, likelihood, limits.seed, &records.model_tag),
+                likelihood,
+            )
+        };
+        Ok(Self {
             runner: Runner {
                 prior,
                 likelihood,
                 names: prior.names(),
                 on_failure: limits.on_failure,
+                pool: limits.runs_in_flight.map(thread_pool).transpose()?,
+                journal: records.journal.as_ref().map(open).transpose()?,
             },
             dimension: prior.dimension(),
             limits,
@@ -68,7 +109,10 @@ impl<'a> Evaluator<'a> {
             best: f64::NEG_INFINITY,
             worst: f64::INFINITY,
             levels: Vec::new(),
-        }
+            earlier,
+            lessons: 0,
+            passed_over: 0,
+        })
     }
 
     /// The number of coordinates of a point.
@@ -153,7 +197,9 @@ impl<'a> Evaluator<'a> {
 
     /// Small at first, so that observers hear early; then large, so that threads stay busy.
     fn next_batch_size(&self) -> usize {
-        let size = self.limits.batch_size.unwrap_or((self.calls / 4).clamp(64, 4096));
+        let size = self.limits.batch_size.unwrap_or(
+            (self.calls / 4).clamp(64, 4096).max(self.limits.runs_in_flight.unwrap_or(1)),
+        );
         // A broken model is then given up at the same call, whatever the batch size.
         if self.failures.count == self.calls {
             size.min(MAX_OPENING_FAILURES.saturating_sub(self.calls).max(1))
@@ -179,6 +225,7 @@ impl<'a> Evaluator<'a> {
     fn notify(&mut self) {
         let progress = Progress {
             calls: self.calls,
+            replayed: self.replayed(),
             failures: self.failures.count,
             max_calls: self.limits.max_calls,
             levels: self.levels.len(),
@@ -187,6 +234,38 @@ impl<'a> Evaluator<'a> {
         for observer in &mut self.observers {
             self.stop_requested |= observer(&progress).is_break();
         }
+    }
+
+    fn replayed(&self) -> usize {
+        self.runner.journal.as_ref().map_or(0, Journal::replayed)
+    }
+
+    /// The runs that were paid for but that the method did not ask for: the user's earlier ones, and
+    /// any that it has passed over in the journal. Each is handed out once.
+    pub(crate) fn take_lessons(&mut self) -> Vec<Lesson> {
+        let (earlier, Runner { prior, likelihood, journal, .. }) =
+            (std::mem::take(&mut self.earlier), &self.runner);
+        let runs: Vec<&Run> =
+            earlier.iter().chain(journal.iter().flat_map(Journal::take_skipped)).collect();
+        let taken = lessons(&runs, *prior, *likelihood, MAX_LESSONS - self.lessons);
+        self.lessons += taken.len();
+        self.passed_over += runs.len() - taken.len();
+        taken
+    }
+
+    /// The earlier runs that served nothing. Those in the journal count only if others were paid for in their place.
+    pub(crate) fn unused_runs(&self) -> usize {
+        let journal = self
+            .runner
+            .journal
+            .as_ref()
+            .filter(|_| self.calls > self.replayed() && self.halt.is_none());
+        self.earlier.len() + self.passed_over + journal.map_or(0, Journal::unused)
+    }
+
+    /// Makes sure that every run is on disk.
+    pub(crate) fn sync(&self) -> Result<(), Error> {
+        self.runner.journal.as_ref().map_or(Ok(()), Journal::sync)
     }
 
     /// The error for an update in which no run had a likelihood above zero.

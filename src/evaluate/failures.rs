@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use super::run::bits;
+
 /// Bounds the memory that a cheap model with millions of failures can take.
 const MAX_REMEMBERED_VALUES: usize = 1 << 20;
 
@@ -38,8 +40,4 @@ impl Failures {
     pub(super) fn contains(&self, parameters: &[f64]) -> bool {
         self.count > 0 && self.inputs.contains(&bits(parameters))
     }
-}
-
-fn bits(parameters: &[f64]) -> Vec<u64> {
-    parameters.iter().map(|value| value.to_bits()).collect()
 }

@@ -2,13 +2,18 @@
 
 #[cfg(feature = "progress")]
 pub(crate) mod bar;
+mod earlier;
 mod evaluator;
 mod failures;
+mod journal;
 mod progress;
+mod run;
 mod runner;
 
+pub use earlier::EarlierRuns;
+pub(crate) use earlier::Lesson;
 pub use evaluator::Evaluator;
-pub(crate) use evaluator::{Halt, Limits};
+pub(crate) use evaluator::{Halt, Limits, Records, thread_pool};
 pub use failures::FailurePolicy;
 pub(crate) use progress::Observer;
 pub use progress::{Level, Progress};

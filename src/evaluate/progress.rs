@@ -41,6 +41,8 @@ impl Level {
 pub struct Progress {
     /// The model calls made so far.
     pub calls: usize,
+    /// How many of them were answered from the [journal](crate::Update::journal).
+    pub replayed: usize,
     /// How many of them failed.
     pub failures: usize,
     /// The budget, if there is one.

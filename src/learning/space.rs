@@ -6,11 +6,9 @@ use crate::error::{Error, all_finite};
 use crate::numerics::normal::ln_density;
 use crate::numerics::points::{column, gather};
 use crate::numerics::random::Streams;
-use crate::numerics::weights::{equal, mean_and_sd};
-use crate::prior::Prior;
+use crate::prior::{self, Prior, parameters};
 
-/// The prior draws that show each parameter's scale, and which axes move it.
-const DRAWS: usize = 200;
+/// The prior draws that show which axes move a parameter.
 const PROBES: usize = 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -119,21 +117,9 @@ impl<'a> Chart<'a> {
 }
 
 fn scales(prior: &dyn Prior) -> Vec<(usize, f64, f64)> {
-    let count = prior.names().len();
-    let values = parameters(prior, count, &Streams::new(0).normal_points(DRAWS, prior.dimension()));
-    let scale = |place| {
-        let (mean, sd) = mean_and_sd(&column(&values, count, place), &equal(DRAWS));
-        (place, mean, sd)
-    };
-    (0..count).map(scale).collect()
-}
-
-pub(super) fn parameters(prior: &dyn Prior, count: usize, points: &[f64]) -> Vec<f64> {
-    let mut values = vec![0.0; points.len() / prior.dimension() * count];
-    for (point, values) in
-        points.chunks_exact(prior.dimension()).zip(values.chunks_exact_mut(count))
-    {
-        prior.transform(point, values);
-    }
-    values
+    prior::scales(prior)
+        .into_iter()
+        .enumerate()
+        .map(|(place, (mean, sd))| (place, mean, sd))
+        .collect()
 }

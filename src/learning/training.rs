@@ -1,11 +1,12 @@
 //! The runs of the true model.
 
+use super::choice::SAME_SITE;
 use super::space::Chart;
 use crate::error::Error;
-use crate::evaluate::{Evaluator, LOWEST_LN_LIKELIHOOD};
+use crate::evaluate::{Evaluator, LOWEST_LN_LIKELIHOOD, Lesson};
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
-use crate::numerics::points::{gather, max, range};
+use crate::numerics::points::{gather, max, nearest, range};
 use crate::numerics::random::Stream;
 use crate::prior;
 use crate::sampler::Sample;
@@ -35,13 +36,15 @@ pub(crate) struct TrainingSet<'a> {
     classifier: Option<Classifier>,
     /// The runs that it has seen.
     classified: usize,
+    /// The runs that this update did not make.
+    inherited: usize,
     penalties: Vec<f64>,
     design: Sobol,
     given_bound: Option<f64>,
 }
 
 impl<'a> TrainingSet<'a> {
-    /// Runs a Sobol design of `size` points, and goes on, up to `limit`, while there is nothing to fit.
+    /// Brings the earlier runs up to `size` by a Sobol design, and goes on, up to `limit`, while there is nothing to fit.
     pub(crate) fn from_design(
         evaluator: &mut Evaluator<'a>,
         chart: Chart<'a>,
@@ -51,8 +54,6 @@ impl<'a> TrainingSet<'a> {
         stream: &mut Stream,
     ) -> Result<Self, Error> {
         let dimension = evaluator.dimension();
-        let mut design = Sobol::new(dimension, stream);
-        let first = design.take(size, design_spread(dimension));
         let mut set = Self {
             chart,
             dimension,
@@ -63,10 +64,14 @@ impl<'a> TrainingSet<'a> {
             void_sites: Vec::new(),
             classifier: None,
             classified: 0,
+            inherited: 0,
             penalties: Vec::new(),
-            design,
+            design: Sobol::new(dimension, stream),
             given_bound: evaluator.given_bound(),
         };
+        set.inherit(evaluator)?;
+        let size = size.saturating_sub(set.values.len());
+        let first = set.design.take(size, design_spread(dimension));
         set.run(evaluator, &first)?;
         while evaluator.halt().is_none() && set.runs() < limit {
             let flat = set.is_flat(evaluator);
@@ -108,44 +113,66 @@ impl<'a> TrainingSet<'a> {
         evaluator: &mut Evaluator<'_>,
         points: &[f64],
     ) -> Result<Vec<f64>, Error> {
-        let sites = self.chart.sites_of(points)?;
         let mut outputs = Vec::new();
-        let mut values =
+        let values =
             evaluator.evaluate_keeping(points, self.outputs.is_some().then_some(&mut outputs))?;
-        if let Some(observations) = evaluator.likelihood().observations() {
-            // A tiny noise level at the point may zero the likelihood of outputs that are sound.
-            for (value, outputs) in values
-                .iter_mut()
-                .zip(&outputs)
-                .filter(|run| !run.0.is_finite() && !run.1.is_empty())
-            {
-                if observations.score(outputs, &prior::centre(self.chart.prior))
-                    > LOWEST_LN_LIKELIHOOD
-                {
-                    *value = LOWEST_LN_LIKELIHOOD;
-                }
-            }
-        }
-        for ((point, site), &value) in points
-            .chunks_exact(self.dimension)
-            .zip(sites.chunks_exact(self.chart.dimension()))
-            .zip(&values)
-        {
-            if value.is_finite() {
-                self.points.extend_from_slice(point);
-                self.sites.extend_from_slice(site);
-                self.values.push(value);
-            } else {
-                self.void_sites.extend_from_slice(site);
-            }
-        }
-        match &mut self.outputs {
-            Some(kept) => kept.extend(
-                outputs.into_iter().zip(&values).filter(|run| run.1.is_finite()).map(|run| run.0),
-            ),
-            None => self.set_penalties_aside(),
-        }
+        outputs.resize(values.len(), Vec::new());
+        let made = points.chunks_exact(self.dimension).zip(values).zip(outputs);
+        let values = made
+            .map(|((point, value), outputs)| {
+                self.keep(evaluator, Lesson { point: point.to_vec(), value, outputs })
+            })
+            .collect::<Result<_, _>>()?;
+        self.inherit(evaluator)?;
         Ok(values)
+    }
+
+    /// Takes in the runs that were paid for earlier.
+    fn inherit(&mut self, evaluator: &mut Evaluator<'_>) -> Result<(), Error> {
+        for lesson in evaluator.take_lessons() {
+            // A table may hold a run twice.
+            if nearest(&self.chart.sites_of(&lesson.point)?, &self.all_sites()).1.sqrt() > SAME_SITE
+            {
+                self.keep(evaluator, lesson)?;
+                (self.inherited, self.classifier) = (self.inherited + 1, None);
+            }
+        }
+        if self.outputs.is_none() {
+            self.set_penalties_aside();
+        }
+        Ok(())
+    }
+
+    /// Returns the value under which the run is kept.
+    fn keep(
+        &mut self,
+        evaluator: &Evaluator<'_>,
+        Lesson { point, mut value, outputs }: Lesson,
+    ) -> Result<f64, Error> {
+        let site = self.chart.sites_of(&point)?;
+        let observations = evaluator
+            .likelihood()
+            .observations()
+            .filter(|_| self.outputs.is_some() && !outputs.is_empty());
+        // A tiny noise level at the point may zero the likelihood of outputs that are sound.
+        if !value.is_finite()
+            && observations.is_some_and(|own| {
+                own.score(&outputs, &prior::centre(self.chart.prior)) > LOWEST_LN_LIKELIHOOD
+            })
+        {
+            value = LOWEST_LN_LIKELIHOOD;
+        }
+        if !value.is_finite() {
+            self.void_sites.extend(site);
+            return Ok(value);
+        }
+        self.points.extend(point);
+        self.sites.extend(site);
+        self.values.push(value);
+        if let Some(kept) = &mut self.outputs {
+            kept.push(outputs);
+        }
+        Ok(value)
     }
 
     /// Takes a very low value that recurs exactly for zero likelihood. It is a user's stand-in such
@@ -168,8 +195,9 @@ impl<'a> TrainingSet<'a> {
         self.values = gather(&self.values, 1, &kept);
     }
 
+    /// The runs that this update made.
     pub(crate) fn runs(&self) -> usize {
-        self.values.len() + self.void_sites.len() / self.chart.dimension()
+        self.values.len() + self.void_sites.len() / self.chart.dimension() - self.inherited
     }
 
     pub(crate) fn can_be_fitted(&self) -> bool {
@@ -225,7 +253,10 @@ impl<'a> TrainingSet<'a> {
         };
         let ln_weights =
             self.points.chunks_exact(self.dimension).zip(&self.values).map(ln_weight).collect();
-        Sample { draws: self.runs(), ..Sample::independent(self.points.clone(), ln_weights) }
+        Sample {
+            draws: self.runs() + self.inherited,
+            ..Sample::independent(self.points.clone(), ln_weights)
+        }
     }
 }
 

@@ -95,6 +95,11 @@ impl<M: Model + ?Sized> Observations<M> {
         self.groups.iter().map(|group| group.outputs).sum()
     }
 
+    /// The places of the parameters that are noise levels.
+    pub(crate) fn noise_parameters(&self) -> Vec<usize> {
+        self.groups.iter().filter_map(|group| Some(group.noise.unknown_level()?.place)).collect()
+    }
+
     /// `ln L` of a run that gave these `outputs`.
     pub(crate) fn score(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
         let mut remaining = outputs;

@@ -37,6 +37,15 @@ struct Student {
     offsets: Vec<Vec<f64>>,
 }
 
+/// The size of the errors of predicted residuals: a factor on their variances, and one on their
+/// sds that undoes the compression of residuals longer than the `knee`.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Spread {
+    pub scale: f64,
+    pub stretch: f64,
+    pub knee: f64,
+}
+
 /// The measurements, in blocks.
 #[derive(Debug, Clone)]
 pub(crate) struct Residuals {
@@ -187,19 +196,22 @@ impl Block {
         self.ln_constant - fall - 0.5 * self.measurements * level.ln()
     }
 
-    /// `ln E[L^power]` if each residual has an independent normal error, of variance `scale` times its entry
-    /// in `variances`. Where the error's own size counts, it is taken `stretch` times as large.
-    /// Directions that are left out have no residual, and the first variance.
+    /// `ln E[L^power]` if each residual has an independent normal error, with its entry in `variances`
+    /// under the `spread`. Directions that are left out have no residual, and the first variance.
     pub(crate) fn ln_expected(
         &self,
         residuals: &[f64],
         variances: &[f64],
-        (scale, stretch): (f64, f64),
+        Spread { scale, stretch, knee }: Spread,
         level: f64,
         power: f64,
     ) -> f64 {
         let (mut fall, mut ln_volume, mut volume) = (0.0, 0.0, 1.0_f64);
-        let (relative, stretched) = (power * scale / level, power * scale * stretch * stretch);
+        let (compressed, stretched) = (power * scale, power * scale * stretch * stretch);
+        // An error that reaches back to the data is compressed on its way, but only beyond the knee.
+        let relative = |variance: f64| {
+            (stretched * variance).min(knee * knee).max(compressed * variance) / level
+        };
         for (output, (&residual, variance)) in residuals.iter().zip(variances).enumerate() {
             let widened = level + stretched * variance;
             fall += match &self.student {
@@ -207,12 +219,12 @@ impl Block {
                 Some(student) => student.fall(output, residual * (level / widened).sqrt(), level),
             };
             // One logarithm serves many factors.
-            volume *= 1.0 + relative * variance;
+            volume *= 1.0 + relative(*variance);
             if volume > 1e50 {
                 (ln_volume, volume) = (ln_volume + volume.ln(), 1.0);
             }
         }
-        ln_volume += (self.outputs() - residuals.len()) as f64 * (relative * variances[0]).ln_1p();
+        ln_volume += (self.outputs() - residuals.len()) as f64 * relative(variances[0]).ln_1p();
         let scatter = if self.is_gaussian() { 0.5 * self.scatter / level } else { 0.0 };
         power * (self.ln_constant - fall - scatter - 0.5 * self.measurements * level.ln())
             - 0.5 * (ln_volume + volume.ln())

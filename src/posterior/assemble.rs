@@ -116,6 +116,9 @@ fn general_warnings(evaluator: &Evaluator<'_>, size: f64) -> Vec<Warning> {
             first_message: failures.first_message.clone(),
         }),
         exceeded.map(|given| Warning::BoundExceeded { given, found }),
+        Some(evaluator.unused_runs())
+            .filter(|&count| count > 0)
+            .map(|count| Warning::UnusedRuns { count }),
         evaluator.is_flat().then_some(Warning::FlatLikelihood),
         (size < FEW_SAMPLES).then_some(Warning::FewEffectiveSamples { size }),
     ];

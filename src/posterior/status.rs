@@ -70,6 +70,12 @@ pub enum Warning {
         /// The effective sample size.
         size: f64,
     },
+    /// Runs from [`Update::earlier_runs`](crate::Update::earlier_runs) or the journal served nothing.
+    #[non_exhaustive]
+    UnusedRuns {
+        /// How many.
+        count: usize,
+    },
     /// No parameters that the posterior allows fit the data to within the noise. The model is wrong or
     /// the noise too small, so the posterior is narrower than what is really known. From [`Auto`](crate::Auto),
     /// for Gaussian and lognormal noise of known size.
@@ -132,6 +138,9 @@ impl fmt::Display for Warning {
                 )
             }
             Self::FlatLikelihood => f.write_str("every run gave the same ln L: the data say nothing, or the runs missed where they point"),
+            Self::UnusedRuns { count } => {
+                write!(f, "{count} earlier runs were not used: a surrogate takes up to 1,000 that the prior allows, and a sampler none")
+            }
             Self::PoorFit { probability } => {
                 write!(f, "the model cannot fit the data: the noise leaves residuals so large with probability {probability:.0e}")
             }

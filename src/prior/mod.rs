@@ -2,6 +2,7 @@
 
 mod family;
 mod field;
+mod inverse;
 mod joint;
 mod marginal;
 mod nataf;
@@ -10,11 +11,14 @@ mod truncation;
 use std::collections::HashSet;
 
 pub use field::RandomField;
+pub(crate) use inverse::standard_point;
 pub use joint::{JointPrior, JointPriorBuilder};
 pub use marginal::Marginal;
 
 use crate::error::{Error, count_within};
+use crate::numerics::points::column;
 use crate::numerics::random::Streams;
+use crate::numerics::weights::{equal, mean_and_sd};
 
 /// A prior, given as a map from independent standard normal variables to the parameters.
 ///
@@ -71,11 +75,16 @@ pub(crate) fn validate(prior: &dyn Prior) -> Result<(), Error> {
     count_within("the prior's number of random variables", prior.dimension(), 1..=MAX_DIMENSION)?;
     let names = prior.names();
     count_within("the prior's number of parameters", names.len(), 1..=usize::MAX)?;
-    let mut seen = HashSet::new();
-    if let Some(name) = names.iter().find(|name| !seen.insert(name.as_str())) {
-        return Err(Error::DuplicateName { name: name.clone() });
-    }
+    check_distinct(&names)?;
     probe(prior, 8, |values| check_finite(&names, values))
+}
+
+pub(crate) fn check_distinct(names: &[String]) -> Result<(), Error> {
+    let mut seen = HashSet::new();
+    match names.iter().find(|name| !seen.insert(name.as_str())) {
+        Some(name) => Err(Error::DuplicateName { name: name.clone() }),
+        None => Ok(()),
+    }
 }
 
 pub(crate) fn check_finite(names: &[String], values: &[f64]) -> Result<(), Error> {
@@ -85,6 +94,25 @@ pub(crate) fn check_finite(names: &[String], values: &[f64]) -> Result<(), Error
         }
         None => Ok(()),
     }
+}
+
+/// The `count` parameters at each point.
+pub(crate) fn parameters(prior: &dyn Prior, count: usize, points: &[f64]) -> Vec<f64> {
+    let mut values = vec![0.0; points.len() / prior.dimension() * count];
+    for (point, values) in
+        points.chunks_exact(prior.dimension()).zip(values.chunks_exact_mut(count))
+    {
+        prior.transform(point, values);
+    }
+    values
+}
+
+/// Each parameter's rough mean and sd, from a fixed set of draws.
+pub(crate) fn scales(prior: &dyn Prior) -> Vec<(f64, f64)> {
+    const DRAWS: usize = 200;
+    let count = prior.names().len();
+    let values = parameters(prior, count, &Streams::new(0).normal_points(DRAWS, prior.dimension()));
+    (0..count).map(|place| mean_and_sd(&column(&values, count, place), &equal(DRAWS))).collect()
 }
 
 /// The parameters at the centre of standard normal space.

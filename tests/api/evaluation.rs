@@ -135,7 +135,8 @@ fn a_batch_runs_side_by_side() {
         base(x)
     });
     Update::new(&standard_normal(1), &likelihood)
-        .threads(4)
+        .threads(1)
+        .runs_in_flight(4)
         .batch_size(4)
         .max_calls(4)
         .run(MonteCarlo::default())

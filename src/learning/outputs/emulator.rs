@@ -8,6 +8,7 @@ use super::frame::Frame;
 use super::patch::{Patch, Prediction};
 use super::runs::Runs;
 use crate::error::Error;
+use crate::likelihood::residuals::Spread;
 use crate::numerics::points::{descending, dot, gather, nth_largest};
 use crate::numerics::weights::ln_sum_exp;
 use crate::sampler::Target;
@@ -308,7 +309,13 @@ impl<'a> Emulator<'a> {
             let given = |factor: f64| {
                 blocks()
                     .map(|(block, own, variances, level)| {
-                        block.ln_expected(own, variances, (factor * scale, stretch), level, power)
+                        block.ln_expected(
+                            own,
+                            variances,
+                            Spread { scale: factor * scale, stretch, knee: patch.recipe.knee },
+                            level,
+                            power,
+                        )
                     })
                     .sum::<f64>()
             };

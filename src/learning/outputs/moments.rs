@@ -1,9 +1,9 @@
 //! How much mass at a point would move the answers that the user reads.
 
 use super::runs::Runs;
-use crate::learning::space::parameters;
 use crate::numerics::points::column;
 use crate::numerics::weights::mean_and_sd;
+use crate::prior::parameters;
 use crate::sampler::Sample;
 
 /// Mass further out than this many sds counts as if it lay here. It would wreck the moments either

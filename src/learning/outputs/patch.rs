@@ -28,7 +28,7 @@ pub(super) struct Recipe {
     pub frame: Frame,
     /// Residuals keep their direction, but lengths far beyond this are replaced by their logarithm.
     /// Otherwise a few wild runs would set the variance everywhere.
-    knee: f64,
+    pub knee: f64,
     form: Form,
 }
 

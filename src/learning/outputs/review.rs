@@ -122,23 +122,22 @@ impl Reviewer {
             .flat_map(|fitted| fitted.components(1.0 - LAST_SUMMIT_SHARE));
         let ordinary =
             Mixture::new(dimension, fitted.chain(summits.components(LAST_SUMMIT_SHARE)).collect());
-        let mut poor = POOR_EFFICIENCY;
         if let Some(size) = effective_size {
-            (sample, poor) = (Sample::default(), 2.0 * poor);
+            sample = Sample::default();
             for _ in 0..MAX_FINAL_ROUNDS {
                 sample.merge(ordinary.sample(
                     &mut interest,
                     Plan::default_samples(dimension).max(size as usize),
                     streams,
                 )?);
-                if !(poor * sample.draws as f64..size).contains(&sample.weight_balance())
+                if !(POOR_EFFICIENCY * sample.draws as f64..size).contains(&sample.weight_balance())
                     || sample.points.len() > MAX_COORDINATES / 2
                 {
                     break;
                 }
             }
         }
-        if (1.0..poor * sample.draws as f64).contains(&sample.weight_balance()) {
+        if (1.0..POOR_EFFICIENCY * sample.draws as f64).contains(&sample.weight_balance()) {
             let moves = if self.ridge.is_none() || effective_size.is_some() { 5 } else { 0 };
             let ridge = self.ridge.get_or_insert_with(|| Ridge::new(&sample, streams));
             let along = ridge.sample(

@@ -27,7 +27,7 @@ const BENT_SHARE: f64 = 0.3;
 const LEAP_EVERY: usize = 8;
 /// The draws follow the posterior to this power, so that its tails have enough of them.
 const POWER: f64 = 0.5;
-const MAX_ROUNDS: usize = 40;
+const MAX_ROUNDS: usize = 25;
 
 #[derive(Debug)]
 pub(super) struct Ridge {

@@ -3,11 +3,12 @@
 use crate::error::Error;
 use crate::evaluate::Evaluator;
 use crate::learning::learner::Interruption;
-use crate::learning::space::{Chart, parameters};
+use crate::learning::space::Chart;
 use crate::learning::training::TrainingSet;
 use crate::likelihood::residuals::{Block, Residuals};
 use crate::numerics::incomplete::gamma_tails;
 use crate::numerics::points::{descending, dot, row, squared_distance};
+use crate::prior::parameters;
 
 /// A smaller part of a run's residuals outside the span is rounding error.
 const NEW_DIRECTION: f64 = 1e-11;

@@ -1,0 +1,151 @@
+//! A file of every finished run, from which an interrupted update carries on.
+//!
+//! An update depends only on its seed and on the model's answers. So it is simply run again, and
+//! each call whose parameters are in the journal is answered from there.
+
+pub(super) mod contents;
+pub(super) mod header;
+pub(super) mod record;
+mod writer;
+
+use std::collections::HashMap;
+use std::fs::{File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use self::contents::{Contents, check_is_file, first_line};
+use self::header::Header;
+use self::writer::Writer;
+use super::run::{Run, RunResult, bits};
+use crate::error::Error;
+use crate::likelihood::Likelihood;
+
+pub(super) struct Journal {
+    path: PathBuf,
+    writer: Mutex<Writer>,
+    /// The runs that the file held at the start, and whether each has been used.
+    runs: Vec<(Run, AtomicBool)>,
+    places: HashMap<Vec<u64>, usize>,
+    /// The earliest place of a run asked for since [`Self::take_skipped`]. A new run's is the end.
+    earliest: AtomicUsize,
+    replayed: AtomicUsize,
+}
+
+impl Journal {
+    /// Changes nothing in the file unless it belongs to this problem.
+    pub(super) fn open(
+        path: &Path,
+        header: &Header,
+        likelihood: &dyn Likelihood,
+    ) -> Result<Self, Error> {
+        let refuse = |reason: String| Error::Journal { path: path.to_owned(), reason };
+        check_is_file(path).map_err(refuse)?;
+        let file = File::options()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(path)
+            .map_err(|error| refuse(error.to_string()))?;
+        // Some network file systems have no locks, and must do without.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Err(refuse("another update is using it".to_owned()));
+        }
+        let contents = Contents::read(&file).and_then(|contents| {
+            match contents.header.as_ref().and_then(|stored| stored.mismatch(&contents.runs, header, likelihood)) {
+                Some(mismatch) => Err(format!("it was written for another problem: {mismatch}. Choose a new file. If the model is the same, Update::earlier_runs reuses this one")),
+                None => Ok(contents),
+            }
+        });
+        let contents = contents.map_err(|reason| {
+            let _ = file.unlock();
+            refuse(reason)
+        })?;
+        let writer =
+            start(path, file, &contents, header).map_err(|error| refuse(error.to_string()))?;
+
+        let mut places = HashMap::new();
+        let index = |(place, run): (usize, Run)| {
+            let is_repeat = *places.entry(bits(&run.parameters)).or_insert(place) != place;
+            (run, AtomicBool::new(is_repeat))
+        };
+        let runs = contents.runs.into_iter().enumerate().map(index).collect();
+        Ok(Self {
+            path: path.to_owned(),
+            writer: Mutex::new(writer),
+            runs,
+            places,
+            earliest: AtomicUsize::new(usize::MAX),
+            replayed: AtomicUsize::new(0),
+        })
+    }
+
+    pub(super) fn recall(&self, parameters: &[f64]) -> Option<RunResult> {
+        let place = self.places.get(&bits(parameters)).copied();
+        self.earliest.fetch_min(place.unwrap_or(self.runs.len()), Ordering::Relaxed);
+        let (run, used) = &self.runs[place?];
+        used.store(true, Ordering::Relaxed);
+        self.replayed.fetch_add(1, Ordering::Relaxed);
+        Some(run.result.clone())
+    }
+
+    pub(super) fn append(
+        &self,
+        parameters: &[f64],
+        result: &RunResult,
+        cost: Duration,
+    ) -> Result<(), Error> {
+        let line = record::write_run(parameters, result);
+        self.with_writer(|writer| writer.append(&line, cost))
+    }
+
+    pub(super) fn sync(&self) -> Result<(), Error> {
+        self.with_writer(Writer::sync)
+    }
+
+    fn with_writer(&self, action: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<(), Error> {
+        let outcome = action(&mut self.writer.lock().unwrap_or_else(PoisonError::into_inner));
+        outcome.map_err(|error| Error::Journal {
+            path: self.path.clone(),
+            reason: format!("it cannot be written: {error}. The runs in it are safe"),
+        })
+    }
+
+    /// The unused runs from before those just asked for. The update has left the course that the
+    /// journal recorded, as under other settings or on a processor that rounds differently.
+    ///
+    /// Going by places makes a later replay find the same runs at the same step.
+    pub(super) fn take_skipped(&self) -> Vec<&Run> {
+        let before =
+            self.runs.get(..self.earliest.swap(usize::MAX, Ordering::Relaxed)).unwrap_or_default();
+        before
+            .iter()
+            .filter(|(_, used)| !used.swap(true, Ordering::Relaxed))
+            .map(|(run, _)| run)
+            .collect()
+    }
+
+    pub(super) fn replayed(&self) -> usize {
+        self.replayed.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn unused(&self) -> usize {
+        self.runs.iter().filter(|(_, used)| !used.load(Ordering::Relaxed)).count()
+    }
+}
+
+/// Drops a torn end, and begins a new journal with its header.
+fn start(path: &Path, file: File, contents: &Contents, header: &Header) -> io::Result<Writer> {
+    let mut writer = Writer::new(file, contents.length)?;
+    if contents.header.is_some() {
+        writer.append(if contents.lacks_line_end { "\n" } else { "" }, Duration::MAX)?;
+        return Ok(writer);
+    }
+    writer.append(&(first_line() + &header.write()), Duration::MAX)?;
+    // The new name must reach the disk too. Not every system can sync a folder.
+    let folder = std::path::absolute(path)?.parent().map(File::open);
+    let _ = folder.map(|folder| folder?.sync_all());
+    Ok(writer)
+}

@@ -1,0 +1,224 @@
+//! External programs, here and under Slurm.
+#![cfg(all(unix, feature = "external"))]
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use bayesbus::Error;
+use bayesbus::external::{Program, ProgramBuilder};
+use bayesbus::prelude::*;
+use tempfile::{TempDir, tempdir};
+
+use crate::support::*;
+
+/// A solver written as a script, which gets `x0` as its argument.
+fn script(folder: &TempDir, text: &str) -> ProgramBuilder {
+    Program::builder(&standard_normal(1), ["sh", "solver.sh", "{{x0}}"])
+        .template("solver.sh", text)
+        .work_folder(folder.path())
+}
+
+fn folders(folder: &TempDir) -> usize {
+    fs::read_dir(folder.path()).unwrap().count()
+}
+
+#[track_caller]
+fn failure(program: ProgramBuilder) -> String {
+    match program.build().unwrap().evaluate(&[1.0]) {
+        Err(ModelError::Failed(message)) => message,
+        other => panic!("{other:?}"),
+    }
+}
+
+fn update(model: impl Model, method: &dyn Method, budget: usize) -> Result<Posterior, Error> {
+    let likelihood = Observations::new(model, vec![1.0], Noise::gaussian(0.5)?)?;
+    Update::new(&standard_normal(1), &likelihood)
+        .max_calls(budget)
+        .batch_size(4)
+        .runs_in_flight(4)
+        .run(method)
+}
+
+#[test]
+fn a_program_gives_the_bits_of_a_closure_under_every_method() {
+    let folder = tempdir().unwrap();
+    for (name, method) in methods() {
+        let program = Program::builder(&standard_normal(1), ["cp", "in put/x", "out"])
+            .template("in put/x", "{{x0}}\r\n")
+            .output_file("out");
+        let external =
+            update(program.work_folder(folder.path()).build().unwrap(), method.as_ref(), 20);
+        assert!(
+            external.unwrap() == update(|x: &[f64]| x[0], method.as_ref(), 20).unwrap(),
+            "{name}"
+        );
+    }
+    assert_eq!(folders(&folder), 0);
+}
+
+#[test]
+fn arguments_reach_the_program_as_they_are() -> Result<(), Error> {
+    let (folder, odd) = (tempdir().unwrap(), "$(touch injected); `x` * 'a b'");
+    let prior = JointPrior::builder().parameter(odd, Marginal::normal(0.0, 1.0)?).build()?;
+    let program = Program::builder(
+        &prior,
+        ["printf".to_owned(), "%s\n%s".to_owned(), odd.to_owned(), format!("{{{{{odd}}}}}")],
+    )
+    .read_outputs(move |text| {
+        bayesbus::external::read_numbers(text.strip_prefix(odd).ok_or("changed")?)
+    })
+    .work_folder(folder.path())
+    .keep_folders();
+    assert_eq!(
+        (program.build()?.evaluate(&[-2.5e-300]), folders(&folder)),
+        (Ok(vec![-2.5e-300]), 1)
+    );
+    Ok(())
+}
+
+#[test]
+fn a_failure_keeps_its_folder_and_says_why() {
+    let folder = tempdir().unwrap();
+    let message = failure(script(&folder, "seq 100000 >&2; echo negative Jacobian >&2; exit 3"));
+    assert!(
+        message.contains("exit status: 3")
+            && message.ends_with("negative Jacobian")
+            && message.len() < 2000,
+        "{message}"
+    );
+    let kept = fs::read_dir(folder.path()).unwrap().next().unwrap().unwrap().path();
+    assert!(message.contains(kept.to_str().unwrap()) && kept.join("solver.sh").is_file());
+
+    for (text, cause) in [
+        ("echo 1.0 '*****'", "\"*****\""),
+        ("echo NaN 1", "output 0 is NaN"),
+        ("true", "only 0 outputs"),
+        ("echo 1", "only 1 outputs"),
+        ("kill -SEGV $$", "signal: 11"),
+    ] {
+        assert!(failure(script(&folder, text).outputs(2)).contains(cause), "{cause}");
+    }
+    assert!(failure(script(&folder, "echo 1").output_file("results")).contains("results"));
+}
+
+#[test]
+fn retries_get_new_folders() -> Result<(), Error> {
+    let folder = tempdir().unwrap();
+    let flaky = |retries| {
+        script(&folder, "[ $(ls .. | wc -l) -ge $NEEDED ] && echo $1")
+            .env("NEEDED", "4")
+            .retries(retries)
+            .build()
+    };
+    assert!(flaky(1)?.evaluate(&[2.0]).is_err());
+    assert_eq!((flaky(5)?.evaluate(&[2.0]), folders(&folder)), (Ok(vec![2.0]), 3));
+    Ok(())
+}
+
+fn is_running(pid_file: &Path) -> bool {
+    let state = Command::new("ps")
+        .args(["-o", "stat=", "-p", fs::read_to_string(pid_file).unwrap().trim()])
+        .output()
+        .unwrap();
+    !state.stdout.is_empty() && !state.stdout.starts_with(b"Z")
+}
+
+/// The limit only keeps a failure from hanging.
+fn eventually(holds: impl Fn() -> bool) -> bool {
+    (0..600).any(|_| holds() || (std::thread::sleep(Duration::from_millis(100)), false).1)
+}
+
+#[test]
+fn the_time_limit_ends_the_whole_group() {
+    let folder = tempdir().unwrap();
+    let stubborn = script(&folder, "(trap '' TERM; exec sleep 600) & echo $! > ../pid; wait");
+    assert!(failure(stubborn.time_limit(Duration::from_secs(1))).contains("time limit of 1s"));
+    assert!(eventually(|| !is_running(&folder.path().join("pid"))));
+}
+
+#[test]
+fn a_wrong_set_up_stops_the_update_and_is_no_failed_run() {
+    let (folder, prior) = (tempdir().unwrap(), standard_normal(1));
+    for launcher in [&[][..], &["env"]] {
+        let missing = Program::builder(&prior, ["no-such-solver", "{{x0}}"])
+            .launcher(launcher)
+            .work_folder(folder.path())
+            .build()
+            .unwrap();
+        assert!(matches!(
+            assert_names(update(missing, &Auto::default(), 50), "no-such-solver"),
+            Error::ModelFailed { .. }
+        ));
+    }
+    assert_names(script(&folder, "echo {{stiffness}}").build(), "\"stiffness\", and no parameter");
+    assert_names(
+        Program::builder(&prior, ["solver"]).template("deck", "x0 = ${x0}").build(),
+        "never see the parameters",
+    );
+    assert_names(Program::builder(&prior, [""; 0]).build(), "empty");
+    assert_names(script(&folder, "").template("../deck", "").build(), "inside the run's folder");
+    assert_names(script(&folder, "").template("solver.sh", "").build(), "twice");
+    assert_names(script(&folder, "").template_file("deck", "no-such-deck").build(), "no-such-deck");
+    assert_names(script(&folder, "").copy_file("mesh", "no-such-mesh").build(), "no-such-mesh");
+    assert_names(script(&folder, "").time_limit(Duration::ZERO).build(), "time_limit");
+}
+
+#[test]
+fn files_are_copied_and_templates_keep_their_bytes() -> Result<(), Error> {
+    let folder = tempdir().unwrap();
+    let (deck, mesh) = (folder.path().join("deck"), folder.path().join("mesh"));
+    fs::write(&deck, b"# 20 \xb0C\r\n{{x0:15}}\r\n")
+        .and_then(|()| fs::write(&mesh, "7.0D0 # {{x0}}"))
+        .unwrap();
+    let program = script(&folder, "cat deck mesh")
+        .template_file("deck", deck)
+        .copy_file("mesh", mesh)
+        .build()?;
+    assert_eq!(program.evaluate(&[1.0 / 3.0]), Ok(vec![0.333_333_333_33, 7.0]));
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs Slurm"]
+fn under_slurm() -> Result<(), Error> {
+    let queue_is_empty =
+        || Command::new("squeue").arg("--noheader").output().unwrap().stdout.is_empty();
+    for launcher in [&["srun", "--ntasks=1"][..], &["sbatch", "--wait"]] {
+        let folder = tempdir().unwrap();
+        let job = |text: &str| script(&folder, text).launcher(launcher);
+        let on_a_node = job("[ -n \"$SLURM_JOB_ID\" ] && echo $1").build()?;
+        assert_eq!(
+            update(on_a_node, &Auto::default(), 50)?,
+            update(|x: &[f64]| x[0], &Auto::default(), 50)?
+        );
+
+        let message = failure(job("echo diverged >&2; exit 3"));
+        assert!(message.contains("exit status: 3") && message.contains("diverged"), "{message}");
+        assert!(
+            failure(job("sleep 600").time_limit(Duration::from_secs(1))).contains("time limit")
+        );
+        assert!(eventually(queue_is_empty));
+
+        // A job that waits three times its limit in the queue is not cut short.
+        let late = job("echo $1")
+            .launcher([launcher, &["--begin=now+6"]].concat())
+            .time_limit(Duration::from_secs(2));
+        assert_eq!(late.build()?.evaluate(&[1.5]), Ok(vec![1.5]));
+
+        let refused = job("echo $1").launcher([launcher, &["--partition=nowhere"]].concat());
+        let missing = Program::builder(&standard_normal(1), ["no-such-solver", "{{x0}}"])
+            .launcher(launcher)
+            .work_folder(folder.path());
+        for (program, cause) in
+            [(refused, "nowhere"), (missing, "no-such-solver: program not found")]
+        {
+            assert!(
+                matches!(program.build()?.evaluate(&[1.0]), Err(ModelError::Fatal(message)) if message.contains(cause)),
+                "{cause}"
+            );
+        }
+    }
+    Ok(())
+}
