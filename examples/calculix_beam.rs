@@ -12,7 +12,7 @@ use bayesbus::prelude::*;
 const ELEMENTS: usize = 20;
 const MODES: usize = 4;
 /// Made up: the model's frequencies in Hz at 150 and 205 GPa, each moved by a few tenths of a percent.
-const MEASURED: [f64; MODES] = [7.3, 49.0, 138.0, 270.0];
+const MEASURED: [f64; MODES] = [7.42, 50.1, 140.0, 273.6];
 
 /// A beam of 1 m with a section of 10 by 200 mm, in quadratic beam elements, that bends in one plane.
 fn deck() -> Result<String, std::fmt::Error> {
@@ -65,7 +65,6 @@ fn update() -> Result<bool, Box<dyn std::error::Error>> {
         .env("OMP_NUM_THREADS", "1")
         .time_limit(Duration::from_secs(120))
         .build()?;
-    eprintln!("{:?}", calculix.evaluate(&[1.5e11, 2.05e11]));
     let likelihood = Observations::new(calculix, MEASURED.to_vec(), Noise::lognormal(0.005)?)?;
     let posterior = Update::new(&prior, &likelihood).max_calls(100).run(Auto::default())?;
     println!("{posterior}");

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::noise::UnknownLevel;
 use super::{DataGroup, Model, Observations};
 use crate::numerics::points::dot;
+use crate::numerics::weights::{equal, mean_and_sd};
 use crate::prior::{self, Prior};
 
 /// Larger residuals are drawn in, so that no fourth power overflows.
@@ -176,6 +177,16 @@ impl Block {
         let typical = if self.measurements < FEW_MEASUREMENTS { TYPICAL_WEIGHT } else { 0.0 };
         ((self.scatter + dot(residuals, residuals) + typical) / (self.measurements + typical))
             .max(1e-24)
+    }
+
+    /// Whether an unknown noise would have to account for more than half of the measurements' variance.
+    pub(crate) fn swallows_signal(&self, residuals: &[f64]) -> bool {
+        let (_, spread) = mean_and_sd(&self.centres, &equal(self.outputs()));
+        let repetitions = self.measurements / self.outputs() as f64;
+        self.unknown.is_some()
+            && self.outputs() > 2
+            && dot(residuals, residuals) / repetitions
+                > 0.5 * spread * spread * self.outputs() as f64
     }
 
     /// The sum of squares that the noise must explain. An unknown level would adapt to it, and

@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use super::lanes::{LANES, Lanes};
 use super::matrix::cholesky;
 use super::points::dot;
 
@@ -53,6 +54,30 @@ impl Ellipsoid {
             whitened[i] = (x - centre - dot(&row[..i], whitened)) / row[i];
         }
         dot(whitened, whitened)
+    }
+
+    /// The same for a block of points.
+    #[inline(always)]
+    pub(crate) fn whiten_lanes(&self, axes: &[Lanes], whitened: &mut [Lanes]) -> Lanes {
+        let mut squares = [0.0; LANES];
+        for (i, (axis, centre)) in axes.iter().zip(&self.centre).enumerate() {
+            let (row, mut rest) = (self.factor_row(i), [0.0; LANES]);
+            for lane in 0..LANES {
+                rest[lane] = axis[lane] - centre;
+            }
+            for (earlier, entry) in whitened.iter().zip(&row[..i]) {
+                for lane in 0..LANES {
+                    rest[lane] -= entry * earlier[lane];
+                }
+            }
+            let inverse = row[i].recip();
+            for lane in 0..LANES {
+                rest[lane] *= inverse;
+                squares[lane] += rest[lane] * rest[lane];
+            }
+            whitened[i] = rest;
+        }
+        squares
     }
 
     pub(crate) fn whiten_all(&self, points: &[f64]) -> Vec<f64> {

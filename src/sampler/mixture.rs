@@ -5,8 +5,9 @@ use rayon::prelude::*;
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
+use crate::numerics::lanes::{LANES, transposed, vectorised};
 use crate::numerics::random::Streams;
-use crate::numerics::weights::ln_sum_exp;
+use crate::numerics::vector_exp::exp_nonpositive;
 
 /// The share of draws that come from the prior. It bounds every weight by `L / PRIOR_SHARE`
 /// (Hesterberg, 1995).
@@ -101,21 +102,44 @@ impl Mixture {
         let ln_peak =
             |own: &Component| ((1.0 - PRIOR_SHARE) * own.share).ln() - own.shape.ln_volume();
         let ln_peaks: Vec<f64> = self.components.iter().map(ln_peak).collect();
-        let ratio = |(whitened, terms): &mut (Vec<f64>, Vec<f64>), point: &[f64]| {
-            let ln_prior = -0.5 * point.iter().map(|z| z * z).sum::<f64>();
-            terms.clear();
-            terms.push(ln_prior_share + ln_prior);
-            for (component, ln_peak) in self.components.iter().zip(&ln_peaks) {
-                let fall = 0.5 * component.shape.whiten(point, whitened);
-                terms.extend([
-                    ln_peak + ln_narrow - fall,
-                    ln_peak + ln_wide - fall / (widening * widening),
-                ]);
+        let narrowing = (widening * widening).recip();
+        let mut ratios = vec![0.0; points.len() / self.dimension];
+        let scratch =
+            || (vec![[0.0; LANES]; self.dimension], vec![[0.0; LANES]; 2 * ln_peaks.len()]);
+        let blocks = points.par_chunks(LANES * self.dimension).zip(ratios.par_chunks_mut(LANES));
+        blocks.with_min_len(4).for_each_init(scratch, |(whitened, terms), (points, ratios)| {
+            let (axes, mut ln_priors, mut sums) =
+                (transposed(points, self.dimension), [0.0; LANES], [0.0; LANES]);
+            for axis in &axes {
+                ln_priors.iter_mut().zip(axis).for_each(|(sum, z)| *sum -= 0.5 * z * z);
             }
-            ln_prior - ln_sum_exp(terms)
-        };
-        let scratch = || (vec![0.0; self.dimension], Vec::new());
-        points.par_chunks_exact(self.dimension).with_min_len(128).map_init(scratch, ratio).collect()
+            let mut largest = ln_priors.map(|ln_prior| ln_prior_share + ln_prior);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((component, ln_peak), pair) in
+                        self.components.iter().zip(&ln_peaks).zip(terms.chunks_exact_mut(2))
+                    {
+                        let squares = component.shape.whiten_lanes(&axes, whitened);
+                        for lane in 0..LANES {
+                            pair[0][lane] = ln_peak + ln_narrow - 0.5 * squares[lane];
+                            pair[1][lane] = ln_peak + ln_wide - 0.5 * narrowing * squares[lane];
+                            largest[lane] = largest[lane].max(pair[0][lane].max(pair[1][lane]));
+                        }
+                    }
+                    for term in terms.iter() {
+                        for lane in 0..LANES {
+                            sums[lane] += exp_nonpositive(term[lane] - largest[lane]);
+                        }
+                    }
+                },
+            );
+            for (lane, ratio) in ratios.iter_mut().enumerate() {
+                let from_prior = (ln_prior_share + ln_priors[lane] - largest[lane]).exp();
+                *ratio = ln_priors[lane] - largest[lane] - (sums[lane] + from_prior).ln();
+            }
+        });
+        ratios
     }
 }
 

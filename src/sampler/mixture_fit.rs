@@ -6,9 +6,11 @@ use nalgebra::DMatrix;
 use super::mixture::{Component, Mixture};
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::kmeans;
+use crate::numerics::lanes::{LANES, transposed, vectorised};
 use crate::numerics::matrix::moments;
-use crate::numerics::points::{max, row};
+use crate::numerics::points::row;
 use crate::numerics::random::Stream;
+use crate::numerics::vector_exp::exp_nonpositive;
 use crate::numerics::weights::{effective_size, flattened, thinned};
 
 const SWEEPS: usize = 3;
@@ -93,19 +95,35 @@ fn share_out(all: &Cluster, components: &[Component]) -> Vec<Cluster> {
     let ln_peaks: Vec<f64> =
         components.iter().map(|own| own.share.ln() - own.shape.ln_volume()).collect();
     let mut clusters = vec![Cluster::default(); components.len()];
+    let dimension = components[0].shape.dimension();
     let (mut whitened, mut odds) =
-        (vec![0.0; components[0].shape.dimension()], vec![0.0; components.len()]);
-    for (point, weight) in all.members() {
-        for ((odds, component), ln_peak) in odds.iter_mut().zip(components).zip(&ln_peaks) {
-            *odds = ln_peak - 0.5 * component.shape.whiten(point, &mut whitened);
-        }
-        let best = max(&odds);
-        odds.iter_mut().for_each(|odds| {
-            *odds = if *odds - best > LN_NEGLIGIBLE { (*odds - best).exp() } else { 0.0 }
-        });
-        let scale = weight / odds.iter().sum::<f64>();
-        for (cluster, odds) in clusters.iter_mut().zip(&odds).filter(|(_, odds)| **odds > 0.0) {
-            cluster.push(point, scale * odds);
+        (vec![[0.0; LANES]; dimension], vec![[0.0; LANES]; components.len()]);
+    for (points, weights) in all.points.chunks(LANES * dimension).zip(all.weights.chunks(LANES)) {
+        let (axes, mut best, mut totals) =
+            (transposed(points, dimension), [f64::NEG_INFINITY; LANES], [0.0; LANES]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((odds, component), ln_peak) in odds.iter_mut().zip(components).zip(&ln_peaks) {
+                    let squares = component.shape.whiten_lanes(&axes, &mut whitened);
+                    for lane in 0..LANES {
+                        odds[lane] = ln_peak - 0.5 * squares[lane];
+                        best[lane] = best[lane].max(odds[lane]);
+                    }
+                }
+                for odds in &mut odds {
+                    for lane in 0..LANES {
+                        let gap = odds[lane] - best[lane];
+                        odds[lane] = if gap > LN_NEGLIGIBLE { exp_nonpositive(gap) } else { 0.0 };
+                        totals[lane] += odds[lane];
+                    }
+                }
+            },
+        );
+        for (cluster, odds) in clusters.iter_mut().zip(&odds) {
+            for (lane, weight) in weights.iter().enumerate().filter(|&(lane, _)| odds[lane] > 0.0) {
+                cluster.push(row(points, dimension, lane), weight * odds[lane] / totals[lane]);
+            }
         }
     }
     clusters

@@ -28,6 +28,7 @@ const LAST_SUMMIT_SHARE: f64 = 0.15;
 /// Posterior mass with more leverage than this is sampled more densely.
 const USUAL_LEVERAGE: f64 = 20.0;
 const MAX_FINAL_ROUNDS: usize = 12;
+const RIDGE_PAUSE: usize = 10;
 /// Below this effective share of its draws, a mixture is taken to have met a thin ridge.
 const POOR_EFFICIENCY: f64 = 0.05;
 
@@ -89,6 +90,8 @@ pub(super) struct Review {
 pub(super) struct Reviewer {
     survey: Survey,
     ridge: Option<Ridge>,
+    /// The quick reviews that do without the ridge, because it last did not help.
+    pause: usize,
     moments: Moments,
 }
 
@@ -137,7 +140,10 @@ impl Reviewer {
                 }
             }
         }
-        if (1.0..POOR_EFFICIENCY * sample.draws as f64).contains(&sample.weight_balance()) {
+        self.pause = self.pause.saturating_sub(1);
+        let is_poor =
+            (1.0..POOR_EFFICIENCY * sample.draws as f64).contains(&sample.weight_balance());
+        if is_poor && (self.pause == 0 || effective_size.is_some()) {
             let moves = if self.ridge.is_none() || effective_size.is_some() { 5 } else { 0 };
             let ridge = self.ridge.get_or_insert_with(|| Ridge::new(&sample, streams));
             let along = ridge.sample(
@@ -147,6 +153,9 @@ impl Reviewer {
                 (moves, effective_size.unwrap_or(0.0)),
                 streams,
             )?;
+            if along.weight_balance() < 3.0 * sample.weight_balance() {
+                self.pause = RIDGE_PAUSE;
+            }
             if along.weight_balance() > sample.weight_balance() {
                 sample = along;
             }

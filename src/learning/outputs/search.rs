@@ -13,6 +13,9 @@ const CLIMBS_OTHERWISE: usize = 6;
 /// Up to this many, each further summit asks for two more, and the highest of those that do not
 /// fit must be reached twice.
 const MAX_CLIMBS: usize = 9;
+/// The climbs while the highest summit puts most of the data down to an unknown noise. Such a summit
+/// is easy to reach and fits by definition, whatever the model could do elsewhere.
+const CLIMBS_IF_NOISE: usize = 18;
 /// A climb may join a summit from afar once it has closed all but this share of the first design's gap to it.
 const NEARLY_THERE: f64 = 0.25;
 /// Residuals that the noise leaves less often than this do not fit.
@@ -79,7 +82,17 @@ impl Search {
             if fits { CLIMBS_IF_FIT + 2 * (self.summits.len() - 1) } else { CLIMBS_OTHERWISE };
         let made =
             |climbs: usize| self.starts.len() >= (self.effort * climbs as f64).round() as usize;
-        if made(MAX_CLIMBS) || (made(needed) && (fits || arrivals > 1)) {
+        let is_enough = if runs
+            .blocks()
+            .iter()
+            .zip(&runs.coordinates[summit])
+            .any(|(block, own)| block.swallows_signal(own))
+        {
+            made(CLIMBS_IF_NOISE)
+        } else {
+            made(MAX_CLIMBS) || (made(needed) && (fits || arrivals > 1))
+        };
+        if is_enough {
             return None;
         }
         let visited =

@@ -7,7 +7,8 @@ use faer::linalg::triangular_solve::{
 };
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
-use super::kernel::{Block, Kernel, LANES};
+use super::kernel::{Block, Kernel};
+use crate::numerics::lanes::LANES;
 use crate::numerics::matrix::factor_in_place;
 
 /// The nuggets tried, in turn, until the matrix has a sound factor.

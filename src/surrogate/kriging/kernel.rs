@@ -1,13 +1,10 @@
 //! Correlation functions, and their vectorised evaluation on blocks of points.
 
+use crate::numerics::lanes::{LANES, Lanes, vectorised};
 use crate::numerics::vector_exp::exp_nonpositive;
 
 const SQRT_3: f64 = 1.732_050_807_568_877_2;
 const SQRT_5: f64 = 2.236_067_977_499_79;
-
-/// The points that go through the kernel together, one in each vector lane.
-pub(super) const LANES: usize = 32;
-pub(super) type Lanes = [f64; LANES];
 
 /// How the correlation falls with `r`, the distance measured in each input's own length scale.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -58,15 +55,6 @@ impl Kernel {
             }
         }
     }
-}
-
-/// Runs `work`, compiled for the widest vectors that this processor has.
-///
-/// The `FnOnce` bound matters: any other closure is called through a shim that is not inlined, and
-/// so is compiled without them.
-#[inline(always)]
-fn vectorised(work: impl FnOnce()) {
-    pulp::Arch::new().dispatch(work);
 }
 
 #[inline(always)]

@@ -8,7 +8,8 @@ use faer::linalg::triangular_solve::{
 use faer::{Accum, Mat, MatMut, Par};
 
 use super::correlation::Correlation;
-use super::kernel::{Block, LANES};
+use super::kernel::Block;
+use crate::numerics::lanes::LANES;
 use crate::numerics::matrix::{product, thin_qr};
 use crate::numerics::points::dot;
 use crate::surrogate::basis::Basis;
