@@ -36,22 +36,7 @@ fn main() -> Result<(), bayesbus::Error> {
     #[cfg(feature = "progress")]
     let update = update.progress_bar();
     let posterior = update.run(Auto::default())?;
-    println!("{posterior}\n");
-
-    // The overall mean lies between the modes, where the posterior has no mass.
-    let draws = posterior.resample(10_000, 0)?;
-    let (soft, stiff): (Vec<_>, Vec<_>) = draws.iter().partition(|factors| factors[0] < 1.0);
-    println!("mode                 mass  lower  upper");
-    for (name, mode) in [("soft lower storey", soft), ("stiff lower storey", stiff)] {
-        let mean = |storey: usize| {
-            mode.iter().map(|factors| factors[storey]).sum::<f64>() / mode.len() as f64
-        };
-        println!(
-            "{name:18}  {:.3}  {:.3}  {:.3}",
-            mode.len() as f64 / draws.len() as f64,
-            mean(0),
-            mean(1)
-        );
-    }
+    // The summary lists both modes, since the overall mean lies between them, where there is no mass.
+    println!("{posterior}");
     Ok(())
 }

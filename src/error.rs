@@ -29,14 +29,14 @@ pub enum Error {
         /// The size that was given.
         found: usize,
     },
-    /// Two parameters have the same name.
-    #[error("the name {name:?} is used for two parameters")]
+    /// Two parameters or models have the same name.
+    #[error("the name {name:?} is used twice")]
     DuplicateName {
         /// The name.
         name: String,
     },
-    /// No parameter has this name.
-    #[error("no parameter is named {name:?}")]
+    /// No parameter or model has this name.
+    #[error("nothing is named {name:?}")]
     UnknownName {
         /// The name.
         name: String,
@@ -141,6 +141,12 @@ pub enum Error {
         /// The cause.
         reason: String,
     },
+    /// A result was asked for something that it does not hold.
+    #[error("{reason}")]
+    Unavailable {
+        /// What is missing, and how to get it.
+        reason: &'static str,
+    },
     /// A file is missing, too large or unreadable.
     #[error("cannot use {}: {reason}", path.display())]
     File {
@@ -158,6 +164,11 @@ impl Error {
 
     pub(crate) fn parameter(name: &str, reason: impl Into<String>) -> Self {
         Self::InvalidParameter { name: name.to_owned(), reason: reason.into() }
+    }
+
+    #[cfg(any(feature = "external", feature = "io", feature = "plot"))]
+    pub(crate) fn file(path: &std::path::Path, reason: impl Into<String>) -> Self {
+        Self::File { path: path.to_owned(), reason: reason.into() }
     }
 
     pub(crate) fn surrogate(reason: impl Into<String>) -> Self {

@@ -1,26 +1,34 @@
 #![doc = include_str!("../README.md")]
 
+mod analysis;
 #[cfg(feature = "benchmarks")]
 pub mod benchmarks;
 mod error;
 mod evaluate;
 #[cfg(any(feature = "external", feature = "umbridge"))]
 pub mod external;
+#[cfg(any(feature = "io", feature = "plot"))]
+mod files;
+#[cfg(feature = "io")]
+pub mod io;
 mod learning;
 mod likelihood;
 mod method;
 mod numerics;
+#[cfg(feature = "plot")]
+pub mod plot;
 mod posterior;
 mod prior;
 mod sampler;
 mod surrogate;
-#[cfg(any(feature = "benchmarks", feature = "external"))]
+#[cfg(any(feature = "external", feature = "io"))]
 mod text;
 mod update;
 
 /// The version of nalgebra whose matrices the API uses.
 pub use nalgebra;
 
+pub use analysis::{Bands, Comparison, FailureProbability, Prediction, Reliability, StandIn};
 pub use error::Error;
 pub use evaluate::{EarlierRuns, Evaluator, FailurePolicy, Level, Progress};
 pub use likelihood::{
@@ -31,7 +39,9 @@ pub use method::{
     Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq,
     Qak, SubsetSimulation,
 };
-pub use posterior::{Correction, Estimate, Posterior, Route, Status, Warning};
+pub use posterior::{
+    Correction, Estimate, Mode, Posterior, Route, Status, TrainedSurrogate, Warning,
+};
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};
 pub use surrogate::{
     Autoencoder, Construction, Kernel, Kriging, PcKriging, PolynomialChaos, Polynomials, Surrogate,
@@ -42,14 +52,23 @@ pub use update::Update;
 /// What most programs need: `use bayesbus::prelude::*;`.
 pub mod prelude {
     pub use crate::{
-        Auto, Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Construction, DataGroup,
-        EarlierRuns, FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging, Likelihood,
-        LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise, NoiseLevel,
-        Observations, Pboq, PcKriging, PolynomialChaos, Polynomials, Posterior, Prior, Qak,
-        RandomField, Status, SubsetSimulation, Surrogate, Trend, Update,
+        Auto, Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Comparison, Construction,
+        DataGroup, EarlierRuns, FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging,
+        Likelihood, LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise,
+        NoiseLevel, Observations, Pboq, PcKriging, PolynomialChaos, Polynomials, Posterior,
+        Prediction, Prior, Qak, RandomField, Reliability, Status, SubsetSimulation, Surrogate,
+        Trend, Update,
     };
 }
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/guide.md")]
 struct Guide;
+
+#[cfg(all(doctest, feature = "io", feature = "plot"))]
+#[doc = include_str!("../docs/tutorial.md")]
+struct Tutorial;
+
+#[cfg(all(doctest, feature = "external", feature = "umbridge"))]
+#[doc = include_str!("../docs/solvers.md")]
+struct Solvers;

@@ -5,14 +5,13 @@ use std::path::Path;
 
 use crate::error::{Error, count_within, finite};
 use crate::evaluate::{
-    EarlierRuns, Evaluator, FailurePolicy, Limits, Observer, Progress, Records, thread_pool,
+    EarlierRuns, Evaluator, FailurePolicy, Limits, MAX_THREADS, Observer, Progress, Records,
+    thread_pool,
 };
 use crate::likelihood::Likelihood;
 use crate::method::Method;
 use crate::posterior::Posterior;
 use crate::prior::{self, Prior};
-
-const MAX_THREADS: usize = 1024;
 
 /// A Bayesian update, ready to [`run`](Self::run) by any [`Method`].
 ///

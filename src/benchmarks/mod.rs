@@ -21,6 +21,7 @@ mod generated;
 mod lynx_hare;
 mod nist;
 mod reference;
+mod reliability;
 mod ten_storey;
 mod text;
 mod two_storey;
@@ -31,6 +32,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use generated::Difficulty;
 pub use reference::{Reference, Verdict};
+pub use reliability::ReliabilityProblem;
 
 use crate::{
     Error, JointPrior, Likelihood, LogLikelihood, Marginal, Method, Noise, Observations, Update,

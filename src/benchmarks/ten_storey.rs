@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::OnceLock;
 
-use super::text::{TextFile, starts_with};
 use super::{Problem, Reference, numbered};
+use crate::io::Table;
 use crate::numerics::random::Streams;
 use crate::{Error, ImportanceSampling, JointPrior, Marginal, Noise};
 
@@ -17,13 +17,10 @@ const STEPS: usize = 500;
 const NOISE: [f64; 2] = [0.119, 0.238];
 
 pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
-    let record = series::<2>(&data.join("elcentro_chopra.csv"), &["time", "acc"], 0)?;
+    let record = series::<2>(&data.join("elcentro_chopra.csv"), ["time", "acc (g)"], 0)?;
     let ground: Vec<f64> = record.iter().map(|row| GRAVITY * row[1]).collect();
-    let rows = series::<3>(
-        &data.join("ten_storey_observations.csv"),
-        &["time", "floor_1", "floor_10"],
-        1,
-    )?;
+    let rows =
+        series::<3>(&data.join("ten_storey_observations.csv"), ["time", "floor_1", "floor_10"], 1)?;
     let reference = Reference::new(
         Some(324.9925),
         &[2.12943, 1.73401, 2.02291, 1.97208, 1.76761, 1.76899, 1.85644, 1.76188, 1.89494, 1.67016]
@@ -77,16 +74,15 @@ fn prior() -> Result<JointPrior, Error> {
 /// The rows for the steps from `first` to the last, checked against their times.
 fn series<const N: usize>(
     path: &Path,
-    header: &[&str],
+    header: [&str; N],
     first: usize,
 ) -> Result<Vec<[f64; N]>, Error> {
-    let file = TextFile::read(path)?;
-    let rows = file.table::<N>(&header.join(","), |cells| starts_with(cells, header))?;
+    let rows = Table::read(path, &header)?.complete_rows(header)?;
     let row_at = |step: usize| {
         let time = step as f64 * STEP;
         let row = rows.get(step - first).filter(|row| (row[0] - time).abs() < 1e-6);
         row.copied().ok_or_else(|| {
-            file.error(format!("the row for time {time:.2} is missing or out of order"))
+            Error::file(path, format!("the row for time {time:.2} is missing or out of order"))
         })
     };
     (first..=STEPS).map(row_at).collect()

@@ -14,13 +14,12 @@ pub(super) struct TextFile<'a> {
 
 impl<'a> TextFile<'a> {
     pub(super) fn read(path: &'a Path) -> Result<Self, Error> {
-        let text = crate::text::read(path, MAX_MIB)
-            .map_err(|reason| Error::File { path: path.to_owned(), reason })?;
+        let text = crate::text::read(path, MAX_MIB).map_err(|reason| Error::file(path, reason))?;
         Ok(Self { path, text })
     }
 
     pub(super) fn error(&self, reason: impl Into<String>) -> Error {
-        Error::File { path: self.path.to_owned(), reason: reason.into() }
+        Error::file(self.path, reason)
     }
 
     /// The rows of `N` numbers below the last line that `is_header`. Empty rows are skipped.

@@ -17,6 +17,7 @@ use crate::prior::Prior;
 
 /// If this many runs fail before one works, the model is taken to be broken.
 const MAX_OPENING_FAILURES: usize = 100;
+pub(crate) const MAX_THREADS: usize = 1024;
 /// The earlier runs that a surrogate can take on top of its own.
 const MAX_LESSONS: usize = 1000;
 

@@ -17,6 +17,7 @@ const NARROWING: f64 = 10.0;
 const RESOLVED_RANGE: f64 = 100.0;
 /// Hyperparameters, warps and regions are kept until the runs have grown by this factor.
 const REFIT_GROWTH: f64 = 1.03;
+const SETTLING_FITS: usize = 6;
 /// Bounds the memory of a prediction, since a site may be far longer than its point.
 const BLOCK_COORDINATES: usize = 1 << 18;
 
@@ -33,6 +34,16 @@ impl<'a, S: Surrogate + Clone> Emulator<'a, S> {
     pub(crate) fn new(surrogate: S, training: TrainingSet<'a>) -> Self {
         let unfitted = Layer::unfitted(surrogate, training.chart.dimension());
         Self { training, unfitted, layers: Vec::new(), runs_at_fit: 0, challenge: 1 }
+    }
+
+    /// An emulator of finished runs. Each fit moves a warp by one rung at most, so it takes several.
+    pub(crate) fn settled(surrogate: S, training: TrainingSet<'a>) -> Result<Self, Error> {
+        let mut emulator = Self::new(surrogate, training);
+        for _ in 0..SETTLING_FITS {
+            emulator.runs_at_fit = 0;
+            emulator.refresh()?;
+        }
+        Ok(emulator)
     }
 
     /// Takes in the runs made since the last call: cheaply if they are few, by a full fit otherwise.

@@ -7,7 +7,7 @@ mod checks;
 mod choice;
 pub(crate) mod correction;
 pub(crate) mod descent;
-mod emulator;
+pub(crate) mod emulator;
 mod layer;
 pub(crate) mod learner;
 pub(crate) mod outputs;

@@ -2,12 +2,13 @@
 
 use super::choice::SAME_SITE;
 use super::space::Chart;
-use crate::error::Error;
+use crate::error::{Error, same_length};
 use crate::evaluate::{Evaluator, LOWEST_LN_LIKELIHOOD, Lesson};
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
 use crate::numerics::points::{gather, max, nearest, range};
-use crate::numerics::random::Stream;
+use crate::numerics::random::{Stream, Streams};
+use crate::posterior::TrainedSurrogate;
 use crate::prior;
 use crate::sampler::Sample;
 use crate::surrogate::{Chance, Classifier};
@@ -44,17 +45,9 @@ pub(crate) struct TrainingSet<'a> {
 }
 
 impl<'a> TrainingSet<'a> {
-    /// Brings the earlier runs up to `size` by a Sobol design, and goes on, up to `limit`, while there is nothing to fit.
-    pub(crate) fn from_design(
-        evaluator: &mut Evaluator<'a>,
-        chart: Chart<'a>,
-        keep_outputs: bool,
-        size: usize,
-        limit: usize,
-        stream: &mut Stream,
-    ) -> Result<Self, Error> {
-        let dimension = evaluator.dimension();
-        let mut set = Self {
+    fn empty(chart: Chart<'a>, keep_outputs: bool, stream: &mut Stream) -> Self {
+        let dimension = chart.prior.dimension();
+        Self {
             chart,
             dimension,
             points: Vec::new(),
@@ -67,8 +60,60 @@ impl<'a> TrainingSet<'a> {
             inherited: 0,
             penalties: Vec::new(),
             design: Sobol::new(dimension, stream),
-            given_bound: evaluator.given_bound(),
+            given_bound: None,
+        }
+    }
+
+    /// The runs as plain data, with no patches yet.
+    pub(crate) fn stored(&self) -> TrainedSurrogate {
+        let names = self.chart.prior.names();
+        TrainedSurrogate {
+            points: self.points.clone(),
+            parameters: prior::parameters(self.chart.prior, names.len(), &self.points),
+            values: self.values.clone(),
+            outputs: self.outputs.as_ref().map(|runs| runs.concat()).unwrap_or_default(),
+            void_sites: self.void_sites.clone(),
+            patches: Vec::new(),
+            names,
+        }
+    }
+
+    pub(crate) fn restored(chart: Chart<'a>, stored: &TrainedSurrogate) -> Result<Self, Error> {
+        same_length(
+            "the surrogate's list of failed runs",
+            stored.void_sites.len().next_multiple_of(chart.dimension()),
+            stored.void_sites.len(),
+        )?;
+        let runs = || {
+            stored
+                .outputs
+                .chunks_exact(stored.outputs.len() / stored.values.len())
+                .map(<[f64]>::to_vec)
+                .collect()
         };
+        let mut set = Self {
+            points: stored.points.clone(),
+            sites: chart.sites_of(&stored.points)?,
+            values: stored.values.clone(),
+            outputs: stored.has_outputs().then(runs),
+            void_sites: stored.void_sites.clone(),
+            ..Self::empty(chart, false, &mut Streams::new(0).stream())
+        };
+        set.classify();
+        Ok(set)
+    }
+
+    /// Brings the earlier runs up to `size` by a Sobol design, and goes on, up to `limit`, while there is nothing to fit.
+    pub(crate) fn from_design(
+        evaluator: &mut Evaluator<'a>,
+        chart: Chart<'a>,
+        keep_outputs: bool,
+        size: usize,
+        limit: usize,
+        stream: &mut Stream,
+    ) -> Result<Self, Error> {
+        let (dimension, given_bound) = (evaluator.dimension(), evaluator.given_bound());
+        let mut set = Self { given_bound, ..Self::empty(chart, keep_outputs, stream) };
         set.inherit(evaluator)?;
         let size = size.saturating_sub(set.values.len());
         let first = set.design.take(size, design_spread(dimension));

@@ -5,6 +5,7 @@ mod noise;
 mod observations;
 pub(crate) mod residuals;
 
+pub(crate) use model::all_finite_outputs;
 pub use model::{Model, ModelError, ModelOutput, ScalarOutput};
 pub use noise::{Noise, NoiseLevel};
 pub use observations::{DataGroup, Observations};

@@ -47,6 +47,14 @@ pub enum ModelError {
     },
 }
 
+/// An output that is not finite makes the run a failed one.
+pub(crate) fn all_finite_outputs(outputs: Vec<f64>) -> Result<Vec<f64>, ModelError> {
+    match outputs.iter().position(|output| !output.is_finite()) {
+        Some(index) => Err(ModelError::Failed(format!("output {index} is {}", outputs[index]))),
+        None => Ok(outputs),
+    }
+}
+
 fn model_error(error: impl Into<AnyError>) -> ModelError {
     error.into().downcast().map_or_else(|other| ModelError::Failed(other.to_string()), |own| *own)
 }

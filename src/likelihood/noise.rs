@@ -7,6 +7,7 @@ use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::incomplete::ln_beta;
 use crate::numerics::matrix::check_symmetric;
 use crate::numerics::normal::LN_SQRT_TAU;
+use crate::numerics::random::Stream;
 use crate::prior::{self, Prior};
 
 /// The size of the noise: one `f64`, a list with one per output, or a parameter of the prior.
@@ -183,18 +184,22 @@ impl Noise {
                 "positive under lognormal noise",
             ));
         }
+        self.check_length(measured.len())
+    }
+
+    pub(crate) fn check_length(&self, outputs: usize) -> Result<(), Error> {
         match &self.0 {
             Structure::Independent(_, Level::PerOutput(sds)) => {
-                same_length("the list of noise sds", measured.len(), sds.len())
+                same_length("the list of noise sds", outputs, sds.len())
             }
             Structure::Correlated(shape) => {
-                same_length("a row of the noise covariance", measured.len(), shape.dimension())
+                same_length("a row of the noise covariance", outputs, shape.dimension())
             }
             Structure::Independent(..) => Ok(()),
         }
     }
 
-    pub(super) fn check_prior(&self, names: &[String]) -> Result<(), Error> {
+    pub(crate) fn check_prior(&self, names: &[String]) -> Result<(), Error> {
         match &self.0 {
             Structure::Independent(_, Level::Unknown { name, level })
                 if prior::position(names, name)? != level.place =>
@@ -236,6 +241,34 @@ impl Noise {
                 let scaled = |(output, &value)| additive(value) / level.sd(output, parameters);
                 values.iter().enumerate().map(scaled).collect()
             }
+        }
+    }
+
+    /// The inverse of [`standardise`](Self::standardise), in place.
+    pub(super) fn restore(&self, values: &mut [f64], parameters: &[f64]) {
+        match &self.0 {
+            Structure::Correlated(shape) => shape.colour(values),
+            Structure::Independent(shape, level) => {
+                for (output, value) in values.iter_mut().enumerate() {
+                    let additive = *value * level.sd(output, parameters);
+                    *value = if *shape == Shape::Lognormal { additive.exp() } else { additive };
+                }
+            }
+        }
+    }
+
+    /// Turns outputs into one random set of measurements of them.
+    pub(crate) fn perturb(&self, outputs: &mut [f64], parameters: &[f64], stream: &mut Stream) {
+        let mut draw = || match self.degrees_of_freedom() {
+            Some(freedom) => stream.student_t(freedom),
+            None => stream.normal(),
+        };
+        let mut errors: Vec<f64> = outputs.iter().map(|_| draw()).collect();
+        self.restore(&mut errors, parameters);
+        let is_factor = matches!(self.0, Structure::Independent(Shape::Lognormal, _));
+        for (output, error) in outputs.iter_mut().zip(errors) {
+            let measured = if is_factor { *output * error.min(f64::MAX) } else { *output + error };
+            *output = if measured.is_nan() { *output } else { measured.clamp(f64::MIN, f64::MAX) };
         }
     }
 

@@ -1,6 +1,6 @@
 //! A model, its measurements and their noise.
 
-use super::{Likelihood, Model, ModelError, Noise};
+use super::{Likelihood, Model, ModelError, Noise, all_finite_outputs};
 use crate::error::{Error, count_within, same_length};
 
 /// Measurements of consecutive model outputs that share one [`Noise`].
@@ -30,6 +30,10 @@ impl DataGroup {
             noise.check_data(&name, measured)?;
         }
         Ok(Self { outputs, measured: repetitions.concat(), noise })
+    }
+
+    pub(super) fn repetitions(&self) -> f64 {
+        (self.measured.len() / self.outputs) as f64
     }
 
     pub(super) fn ln_likelihood(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
@@ -85,10 +89,12 @@ impl<M: Model + ?Sized> Observations<M> {
         if outputs.len() != expected {
             return Err(ModelError::OutputCount { expected, found: outputs.len() });
         }
-        match outputs.iter().position(|output| !output.is_finite()) {
-            Some(index) => Err(ModelError::Failed(format!("output {index} is {}", outputs[index]))),
-            None => Ok(outputs),
-        }
+        all_finite_outputs(outputs)
+    }
+
+    /// Each group's noise and number of outputs.
+    pub(crate) fn noises(&self) -> impl Iterator<Item = (&Noise, usize)> {
+        self.groups.iter().map(|group| (&group.noise, group.outputs))
     }
 
     pub(crate) fn output_count(&self) -> usize {

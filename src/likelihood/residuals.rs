@@ -96,6 +96,23 @@ impl Residuals {
         self.blocks.iter().map(move |block| block.residuals(outputs, &self.typical))
     }
 
+    /// The outputs that leave these residuals in each block.
+    pub(crate) fn outputs(&self, residuals: impl Iterator<Item = Vec<f64>>) -> Vec<f64> {
+        let mut outputs = vec![0.0; self.blocks.iter().map(Block::outputs).sum()];
+        for (block, own) in self.blocks.iter().zip(residuals) {
+            let mut pairs = own.iter().zip(&block.centres);
+            for (group, range) in &block.groups {
+                let (values, weight) = (&mut outputs[range.clone()], group.repetitions().sqrt());
+                values
+                    .iter_mut()
+                    .zip(&mut pairs)
+                    .for_each(|(value, (residual, centre))| *value = residual / weight + centre);
+                group.noise.restore(values, &self.typical);
+            }
+        }
+        outputs
+    }
+
     pub(crate) fn parameter_count(&self) -> usize {
         self.typical.len()
     }
@@ -152,7 +169,7 @@ impl Block {
     /// Repetitions shrink the noise of their mean by the root of their number.
     fn residuals(&self, outputs: &[f64], typical: &[f64]) -> Vec<f64> {
         let standardised = self.groups.iter().flat_map(|(group, range)| {
-            let weight = ((group.measured.len() / group.outputs) as f64).sqrt();
+            let weight = group.repetitions().sqrt();
             let values = group.noise.standardise(&outputs[range.clone()], typical);
             values.into_iter().map(move |value| (value, weight))
         });

@@ -92,6 +92,7 @@ impl Auto {
             Some(observations) if dimension <= MAX_DIMENSION => {
                 let (estimate, emulator) =
                     plan.run(evaluator, Residuals::new(observations, evaluator.prior()))?;
+                let estimate = Estimate { surrogate: emulator.stored(), ..estimate };
                 self.corrected(estimate, Route::OutputSurrogate, &mut &emulator, evaluator)
             }
             None if dimension <= MAX_INPUTS_WITHOUT_OUTPUTS => {
@@ -109,6 +110,10 @@ impl Auto {
                 };
                 let (estimate, emulator) =
                     frame.run_and_keep(evaluator, &gaussian_kriging(), |_| Ok(()), |_| Ok(()))?;
+                let estimate = Estimate {
+                    surrogate: emulator.is_fitted().then(|| emulator.training.stored()),
+                    ..estimate
+                };
                 self.corrected(
                     estimate,
                     Route::LikelihoodSurrogate,

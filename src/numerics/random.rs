@@ -2,7 +2,7 @@
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::{Exp1, StandardNormal, StudentT};
 use rayon::prelude::*;
 
 /// The points that share a stream.
@@ -63,6 +63,10 @@ impl Streams {
 impl Stream {
     pub(crate) fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
+    }
+
+    pub(crate) fn student_t(&mut self, degrees_of_freedom: f64) -> f64 {
+        StudentT::new(degrees_of_freedom).map_or(0.0, |distribution| self.0.sample(distribution))
     }
 
     /// Uniform on `[0, 1)`.

@@ -62,6 +62,23 @@ pub(crate) fn mean_and_sd(values: &[f64], weights: &[f64]) -> (f64, f64) {
     (mean, (2.0 * norm * scale).min(f64::MAX))
 }
 
+/// The least values with at least these shares of the total weight at or below them.
+pub(crate) fn quantiles<const N: usize>(
+    values: &[f64],
+    weights: &[f64],
+    shares: [f64; N],
+) -> [f64; N] {
+    let (order, total) = (descending(values), weights.iter().sum::<f64>());
+    shares.map(|share| {
+        let mut reached = 0.0;
+        let found = order.iter().rev().find(|&&index| {
+            reached += weights[index];
+            share < 1.0 && reached >= share * total
+        });
+        values[*found.unwrap_or(&order[0])]
+    })
+}
+
 pub(crate) fn equal(count: usize) -> Vec<f64> {
     vec![1.0 / count as f64; count]
 }

@@ -29,6 +29,7 @@ impl Posterior {
             evidence_bound,
             route,
             correction,
+            surrogate,
             status,
             mut warnings,
         } = estimate;
@@ -86,6 +87,7 @@ impl Posterior {
             failures: evaluator.failures().count,
             route,
             correction,
+            surrogate,
             status: match (status, evaluator.halt()) {
                 (status @ Status::Converged, _) | (status, None) => status,
                 (_, Some(Halt::Budget)) => Status::BudgetSpent,

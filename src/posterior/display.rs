@@ -8,13 +8,13 @@ const HEADER: [&str; 6] = ["parameter", "mean", "sd", "2.5%", "median", "97.5%"]
 
 impl fmt::Display for Posterior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut rows = vec![HEADER.map(str::to_owned)];
+        let mut rows = vec![HEADER.map(str::to_owned).to_vec()];
         for (place, name) in self.names.iter().enumerate() {
             let (mean, sd) = self.moments(place);
             let [low, median, high] = self.quantiles(place, [0.025, 0.5, 0.975]);
             let number = |value| format_number(value, mean, sd);
             let spread = if sd > 0.0 { number(sd) } else { "0".to_owned() };
-            rows.push([
+            rows.push(vec![
                 printable(name),
                 number(mean),
                 spread,
@@ -23,19 +23,9 @@ impl fmt::Display for Posterior {
                 number(high),
             ]);
         }
-        let width =
-            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-        let widths: [usize; 6] = std::array::from_fn(width);
-        for row in &rows {
-            // Padded by hand, since a format width above 65,535 panics.
-            let padding = |column: usize| " ".repeat(widths[column] - row[column].chars().count());
-            write!(f, "{}{}", row[0], padding(0))?;
-            for (column, cell) in row.iter().enumerate().skip(1) {
-                write!(f, "  {}{cell}", padding(column))?;
-            }
-            writeln!(f)?;
-        }
-        writeln!(f, "\nln evidence  {:.3} ± {:.3}", self.ln_evidence, self.ln_evidence_error)?;
+        write_table(f, &rows)?;
+        self.write_modes(f)?;
+        writeln!(f, "\n\nln evidence  {:.3} ± {:.3}", self.ln_evidence, self.ln_evidence_error)?;
         writeln!(
             f,
             "samples      {} ({:.0} effective)",
@@ -59,8 +49,48 @@ impl fmt::Display for Posterior {
     }
 }
 
+impl Posterior {
+    /// With several modes, the overall mean may lie where the posterior has no mass.
+    fn write_modes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let modes = self.modes();
+        if modes.len() < 2 {
+            return Ok(());
+        }
+        let mut rows = vec![["mode (mass)", "mean", "sd"].map(str::to_owned).to_vec()];
+        for (number, mode) in (1..).zip(&modes) {
+            rows.push(vec![format!("{number} ({:.3})", mode.mass)]);
+            for ((name, &mean), &sd) in self.names.iter().zip(&mode.mean).zip(&mode.sd) {
+                rows.push(vec![
+                    format!("  {}", printable(name)),
+                    format_number(mean, mean, sd),
+                    format_number(sd, mean, sd),
+                ]);
+            }
+        }
+        write!(f, "\n\n")?;
+        write_table(f, &rows)
+    }
+}
+
+/// The first column to the left and the others to the right, with no line end after the last row.
+pub(crate) fn write_table(f: &mut fmt::Formatter<'_>, rows: &[Vec<String>]) -> fmt::Result {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cell = |(column, (cell, width)): (usize, (&String, &usize))| {
+            // Padded by hand, since a format width above 65,535 panics.
+            let padding = " ".repeat(width - cell.chars().count());
+            if column == 0 { format!("{cell}{padding}") } else { format!("  {padding}{cell}") }
+        };
+        row.iter().zip(&widths).enumerate().map(cell).collect::<String>().trim_end().to_owned()
+    };
+    f.write_str(&rows.iter().map(line).collect::<Vec<_>>().join("\n"))
+}
+
 /// A name's control characters must not act on the terminal or break the table.
-fn printable(name: &str) -> String {
+pub(crate) fn printable(name: &str) -> String {
     name.chars()
         .map(|c| if c.is_control() { c.escape_default().collect() } else { c.to_string() })
         .collect()

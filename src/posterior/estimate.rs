@@ -1,6 +1,6 @@
 //! What a method hands back.
 
-use super::{Correction, Route, Status, Warning};
+use super::{Correction, Route, Status, TrainedSurrogate, Warning};
 use crate::sampler::Sample;
 use crate::sampler::rejection::Rejection;
 
@@ -13,6 +13,7 @@ pub struct Estimate {
     pub(crate) evidence_bound: Option<f64>,
     pub(crate) route: Option<Route>,
     pub(crate) correction: Option<Correction>,
+    pub(crate) surrogate: Option<TrainedSurrogate>,
     pub(crate) status: Status,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -51,6 +52,7 @@ impl Estimate {
             ln_evidence_error: sample.ln_evidence_error(),
             evidence_bound: None,
             route: None,
+            surrogate: None,
             correction: None,
             sample,
             status,

@@ -3,14 +3,20 @@
 mod assemble;
 mod display;
 mod estimate;
+mod modes;
 mod route;
 mod status;
+mod trained;
 
 use nalgebra::DMatrix;
 
+pub(crate) use display::{printable, write_table};
 pub use estimate::Estimate;
+pub use modes::Mode;
 pub use route::{Correction, Route};
 pub use status::{Status, Warning};
+pub(crate) use trained::PatchRecord;
+pub use trained::TrainedSurrogate;
 
 use crate::error::{Error, count_within, within};
 use crate::evaluate::Level;
@@ -38,21 +44,22 @@ use crate::sampler::MAX_COORDINATES;
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Posterior {
-    names: Vec<String>,
-    samples: Vec<f64>,
-    weights: Vec<f64>,
-    effective_sample_size: f64,
-    ln_evidence: f64,
-    ln_evidence_error: f64,
-    evidence_bound: Option<f64>,
-    calls: usize,
-    batches: usize,
-    failures: usize,
-    route: Option<Route>,
-    correction: Option<Correction>,
-    status: Status,
-    warnings: Vec<Warning>,
-    levels: Vec<Level>,
+    pub(crate) names: Vec<String>,
+    pub(crate) samples: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
+    pub(crate) effective_sample_size: f64,
+    pub(crate) ln_evidence: f64,
+    pub(crate) ln_evidence_error: f64,
+    pub(crate) evidence_bound: Option<f64>,
+    pub(crate) calls: usize,
+    pub(crate) batches: usize,
+    pub(crate) failures: usize,
+    pub(crate) route: Option<Route>,
+    pub(crate) correction: Option<Correction>,
+    pub(crate) status: Status,
+    pub(crate) warnings: Vec<Warning>,
+    pub(crate) levels: Vec<Level>,
+    pub(crate) surrogate: Option<TrainedSurrogate>,
 }
 
 impl Posterior {
@@ -177,6 +184,13 @@ impl Posterior {
         self.correction
     }
 
+    /// The surrogate that [`Auto`](crate::Auto) trained. Other methods and routes have none.
+    pub fn surrogate(&self) -> Result<&TrainedSurrogate, Error> {
+        let reason =
+            "this posterior has no surrogate: only Auto keeps one, when it has learned one";
+        self.surrogate.as_ref().ok_or(Error::Unavailable { reason })
+    }
+
     /// How the update ended.
     pub fn status(&self) -> &Status {
         &self.status
@@ -206,15 +220,6 @@ impl Posterior {
     }
 
     fn quantiles<const N: usize>(&self, place: usize, probabilities: [f64; N]) -> [f64; N] {
-        let values = self.column(place);
-        let order = points::descending(&values);
-        probabilities.map(|probability| {
-            let mut reached = 0.0;
-            let found = order.iter().rev().find(|&&index| {
-                reached += self.weights[index];
-                reached >= probability
-            });
-            values[*found.unwrap_or(&order[0])]
-        })
+        weights::quantiles(&self.column(place), &self.weights, probabilities)
     }
 }

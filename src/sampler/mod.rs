@@ -5,6 +5,7 @@ pub(crate) mod cross_entropy;
 pub(crate) mod mixture;
 mod mixture_fit;
 pub(crate) mod passes;
+pub(crate) mod rare;
 pub(crate) mod rejection;
 mod sample;
 pub(crate) mod subset;

@@ -92,6 +92,10 @@ impl Subset {
         &self.points
     }
 
+    pub(super) fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     /// For each sample, a fresh `ln p` from those that keep it in the level.
     pub(crate) fn draw_ln_ps(&self, streams: &mut Streams) -> Vec<f64> {
         let mut stream = streams.stream();

@@ -1,12 +1,15 @@
 //! The public API, tested as a user meets it. One binary keeps the build short.
 
 mod accuracy;
+mod analysis;
 mod auto;
 mod benchmarks;
 mod evaluation;
 mod extension;
 mod faults;
 mod fields;
+mod figures;
+mod files;
 mod journal;
 mod kriging;
 mod likelihoods;

@@ -167,7 +167,7 @@ impl Drop for Server {
 #[test]
 #[ignore = "needs python3 with the package umbridge"]
 fn against_the_real_server() -> Result<(), Error> {
-    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/servers/umbridge_server.py");
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/peers/umbridge_server.py");
     let mut server = Server(
         Command::new("python3")
             .arg(script)

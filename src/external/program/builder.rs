@@ -167,18 +167,19 @@ impl ProgramBuilder {
             if !seen.insert(name.clone()) {
                 return Err(refusal(format!("the input file {name:?} is given twice")));
             }
-            let unusable =
-                |path: &Path, reason: String| Error::File { path: path.to_owned(), reason };
             let input = match source {
                 Source::Text(text) => Input::Filled(parse(text.as_bytes(), &name)?),
                 Source::TemplateFile(file) => Input::Filled(parse(
                     &crate::text::read_bytes(&file, MAX_FILE_MIB)
-                        .map_err(|reason| unusable(&file, reason))?,
+                        .map_err(|reason| Error::file(&file, reason))?,
                     &file,
                 )?),
                 Source::Copy(file) if file.is_file() => Input::Copied(absolute(&file)?),
                 Source::Copy(file) => {
-                    return Err(unusable(&file, "it is missing, or not a regular file".to_owned()));
+                    return Err(Error::file(
+                        &file,
+                        "it is missing, or not a regular file".to_owned(),
+                    ));
                 }
             };
             Ok((name, input))
@@ -231,8 +232,7 @@ impl ProgramBuilder {
 }
 
 fn absolute(path: &Path) -> Result<PathBuf, Error> {
-    std::path::absolute(path)
-        .map_err(|error| Error::File { path: path.to_owned(), reason: error.to_string() })
+    std::path::absolute(path).map_err(|error| Error::file(path, error.to_string()))
 }
 
 fn check_inside(name: &Path) -> Result<(), Error> {

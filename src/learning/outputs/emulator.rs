@@ -256,7 +256,7 @@ impl<'a> Emulator<'a> {
             .concat())
     }
 
-    fn forecast_block(&self, points: &[f64]) -> Result<Vec<Forecast>, Error> {
+    pub(super) fn forecast_block(&self, points: &[f64]) -> Result<Vec<Forecast>, Error> {
         let (chart, blocks) = (&self.runs.training.chart, self.runs.blocks().len());
         let (sites, levels) = (chart.sites_of(points)?, self.runs.levels(points));
         let unknown = |(chance, patch)| Forecast { chance, patch, ..Forecast::default() };

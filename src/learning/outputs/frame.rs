@@ -9,9 +9,9 @@ use crate::numerics::points::dot;
 /// An ellipsoid of sites. Its coordinates lie along its principal axes, so that each gets a length scale.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Frame {
-    centre: Vec<f64>,
+    pub centre: Vec<f64>,
     /// One row for each coordinate.
-    axes: Vec<f64>,
+    pub axes: Vec<f64>,
     pub radius: f64,
 }
 

@@ -3,7 +3,7 @@
 mod ascent;
 mod choice;
 mod climb;
-mod emulator;
+pub(crate) mod emulator;
 mod frame;
 mod guard;
 pub(crate) mod learner;
@@ -13,4 +13,5 @@ mod review;
 mod ridge;
 mod runs;
 mod search;
+mod stored;
 mod summits;

@@ -29,7 +29,7 @@ pub(super) struct Recipe {
     /// Residuals keep their direction, but lengths far beyond this are replaced by their logarithm.
     /// Otherwise a few wild runs would set the variance everywhere.
     pub knee: f64,
-    form: Form,
+    pub form: Form,
 }
 
 #[derive(Debug, Clone)]
@@ -208,6 +208,14 @@ impl Patch {
         Prediction { residuals, scales, stretches }
     }
 
+    /// One block of a column of residuals, in the coordinates of the runs.
+    pub(super) fn unrotated(&self, residuals: &Mat<f64>, block: usize) -> Mat<f64> {
+        let own = residuals.subrows(self.ranges[block].start, self.ranges[block].len());
+        self.rotations[block]
+            .as_ref()
+            .map_or_else(|| own.to_owned(), |rotation| product(rotation.as_ref(), own))
+    }
+
     /// The factor by which a run's residuals are compressed.
     pub(super) fn shrinkage(&self, runs: &Runs<'_>, run: usize) -> f64 {
         shrinkage(runs.misfit(run), self.recipe.knee)
@@ -232,11 +240,7 @@ impl Patch {
         let shrink = self.shrinkage(runs, run);
         let mut squares = [0.0; 3];
         for (block, range) in self.ranges.iter().enumerate() {
-            let own = residuals.subrows(range.start, range.len());
-            let predicted = self.rotations[block]
-                .as_ref()
-                .map_or_else(|| own.to_owned(), |rotation| product(rotation.as_ref(), own))
-                / stretches[0];
+            let predicted = self.unrotated(&residuals, block) / stretches[0];
             let predicted = predicted.col_as_slice(0);
             let actual: Vec<f64> =
                 runs.coordinates[run][block].iter().map(|value| shrink * value).collect();

@@ -98,10 +98,12 @@ impl<'a> Runs<'a> {
     }
 
     fn catch_up(&mut self) {
-        for outputs in self.training.outputs.iter_mut().flat_map(std::mem::take).collect::<Vec<_>>()
-        {
+        for run in self.scores.len()..self.training.values.len() {
+            let Some(outputs) = self.training.outputs.as_ref().map(|runs| &runs[run]) else {
+                return;
+            };
             let blocks =
-                self.residuals.of(&outputs).zip(&self.residuals.blocks).zip(&mut self.spans);
+                self.residuals.of(outputs).zip(&self.residuals.blocks).zip(&mut self.spans);
             let coordinates: Vec<Vec<f64>> = blocks
                 .map(|((own, block), span)| if block.is_gaussian() { span.admit(own) } else { own })
                 .collect();
@@ -113,6 +115,21 @@ impl<'a> Runs<'a> {
             self.scores.push(ln_likelihood - 0.5 * dot(&point, &point));
             self.coordinates.push(coordinates);
         }
+    }
+
+    /// The outputs with these coordinates in each block.
+    pub(super) fn outputs(&self, coordinates: impl Iterator<Item = Vec<f64>>) -> Vec<f64> {
+        let expand = |((own, block), span): ((Vec<f64>, &Block), &Span)| {
+            if !block.is_gaussian() {
+                return own;
+            }
+            (0..block.outputs())
+                .map(|output| {
+                    span.0.iter().zip(&own).map(|(direction, part)| direction[output] * part).sum()
+                })
+                .collect()
+        };
+        self.residuals.outputs(coordinates.zip(self.blocks()).zip(&self.spans).map(expand))
     }
 
     pub(super) fn blocks(&self) -> &[Block] {

@@ -1,0 +1,104 @@
+//! The result of a reliability analysis.
+
+use std::fmt;
+
+use crate::numerics::normal::{self, Tails};
+use crate::posterior::Status;
+
+/// The result of a [`Reliability`](crate::Reliability) analysis. `Display` prints a summary.
+#[derive(Debug, Clone, PartialEq)]
+pub struct FailureProbability {
+    pub(super) probability: f64,
+    pub(super) coefficient_of_variation: f64,
+    pub(super) upper_bound: f64,
+    pub(super) calls: usize,
+    pub(super) failures: usize,
+    pub(super) likelihood_calls: usize,
+    pub(super) likelihood_failures: usize,
+    pub(super) status: Status,
+}
+
+impl FailureProbability {
+    /// The probability of failure, with failed runs taken as safe. It is zero if no failure was found.
+    pub fn probability(&self) -> f64 {
+        self.probability
+    }
+
+    /// Its standard error over itself, a surrogate's share included. Infinite if no failure was found.
+    pub fn coefficient_of_variation(&self) -> f64 {
+        self.coefficient_of_variation
+    }
+
+    /// `β = -Φ⁻¹(probability)`, which is infinite for a probability of 0 or 1.
+    pub fn reliability_index(&self) -> f64 {
+        -normal::quantile(Tails::from_lower(self.probability))
+    }
+
+    /// The probability, and the most that it could be, sampling error aside.
+    ///
+    /// They differ if runs of the limit state failed, which the second takes as failures of the
+    /// structure; or if the levels ended before they reached failure.
+    pub fn bounds(&self) -> (f64, f64) {
+        (self.probability, self.upper_bound)
+    }
+
+    /// The calls of the limit state.
+    pub fn calls(&self) -> usize {
+        self.calls
+    }
+
+    /// The calls of the limit state that gave no answer.
+    pub fn failures(&self) -> usize {
+        self.failures
+    }
+
+    /// The calls of the likelihood. A surrogate's are not counted.
+    pub fn likelihood_calls(&self) -> usize {
+        self.likelihood_calls
+    }
+
+    /// How the analysis ended.
+    pub fn status(&self) -> &Status {
+        &self.status
+    }
+
+    /// Whether the status is [`Status::Converged`].
+    pub fn is_converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+}
+
+impl fmt::Display for FailureProbability {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.probability == 0.0 {
+            writeln!(f, "failure probability  below {:.1e}", self.upper_bound)?;
+        } else {
+            writeln!(
+                f,
+                "failure probability  {:.2e}, coefficient of variation {:.2}",
+                self.probability, self.coefficient_of_variation
+            )?;
+            writeln!(f, "reliability index    {:.2}", self.reliability_index())?;
+        }
+        if self.failures > 0 {
+            writeln!(
+                f,
+                "upper bound          {:.2e}, if the {} failed runs are failures of the structure",
+                self.upper_bound, self.failures
+            )?;
+        }
+        write!(f, "calls                {} of the limit state", self.calls)?;
+        if self.likelihood_calls > 0 {
+            write!(f, ", {} of the likelihood", self.likelihood_calls)?;
+        }
+        write!(f, "\nstatus               {}", self.status)?;
+        if self.likelihood_failures > 0 {
+            write!(
+                f,
+                "\nwarning              {} runs of the likelihood failed and count as zero likelihood",
+                self.likelihood_failures
+            )?;
+        }
+        Ok(())
+    }
+}

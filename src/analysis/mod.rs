@@ -1,0 +1,15 @@
+//! What follows a posterior: predictions, failure probabilities, and the comparison of models.
+
+mod bands;
+mod comparison;
+mod failure;
+mod prediction;
+mod reliability;
+mod stand_in;
+
+pub use bands::Bands;
+pub use comparison::Comparison;
+pub use failure::FailureProbability;
+pub use prediction::Prediction;
+pub use reliability::Reliability;
+pub use stand_in::StandIn;

@@ -1,0 +1,273 @@
+//! The probability of failure, before and after the data.
+
+use super::{FailureProbability, StandIn};
+use crate::error::{Error, count_within, positive};
+use crate::evaluate::{Evaluator, Limits, MAX_THREADS, Records};
+use crate::likelihood::{Likelihood, LogLikelihood, ModelError, ScalarOutput};
+use crate::numerics::points::gather;
+use crate::numerics::random::Streams;
+use crate::posterior::Status;
+use crate::prior::{self, Prior};
+use crate::sampler::rare::{Pass, Shortfall, pooled};
+use crate::sampler::{MAX_COORDINATES, Target};
+
+const MAX_PASSES: usize = 100;
+/// The evaluator takes a larger size for an infinity.
+const MAX_MARGIN: f64 = 1e99;
+/// The points of each pass at which a surrogate's doubt is taken.
+const DOUBT_POINTS: usize = 50;
+/// With a larger mean sd of `ln L` where failure lies, a surrogate does not know that region.
+const MAX_DOUBT: f64 = 0.3;
+
+type LimitState<'a> = Box<dyn Fn(&[f64]) -> Result<f64, ModelError> + Sync + 'a>;
+
+#[derive(Clone, Copy)]
+enum Data<'a> {
+    Likelihood(&'a dyn Likelihood),
+    Surrogate(&'a StandIn<'a>),
+}
+
+/// The probability that a limit state is zero or less, by subset simulation. It reaches 1e-30.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// let prior = JointPrior::builder()
+///     .parameter("strength", Marginal::normal(10.0, 1.5)?)
+///     .parameter("load", Marginal::normal(4.0, 0.8)?)
+///     .build()?;
+/// let margin = |x: &[f64]| x[0] - x[1];
+/// let test = Observations::new(|x: &[f64]| x[0], vec![9.5], Noise::gaussian(0.5)?)?;
+///
+/// let before = Reliability::new(&prior, margin).run()?;
+/// let after = Reliability::new(&prior, margin).given(&test).run()?;
+/// assert!(before.probability() > 1e-4 && after.probability() < 1e-8 && after.reliability_index() > 5.8);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
+#[must_use]
+pub struct Reliability<'a> {
+    prior: &'a dyn Prior,
+    limit_state: LimitState<'a>,
+    data: Option<Data<'a>>,
+    limits: Limits,
+    samples_per_level: Option<usize>,
+    coefficient_of_variation: f64,
+}
+
+/// The limit state's negative, with this score for a failed run.
+struct Event<'e, 'a>(&'e mut Evaluator<'a>, f64);
+
+impl Target for Event<'_, '_> {
+    fn dimension(&self) -> usize {
+        self.0.dimension()
+    }
+
+    fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        Ok(self
+            .0
+            .evaluate(points)?
+            .into_iter()
+            .map(|score| if score.is_finite() { score } else { self.1 })
+            .collect())
+    }
+}
+
+/// What the passes under one reading of the failed runs gave.
+struct Outcome {
+    probability: f64,
+    coefficient_of_variation: f64,
+    bound: f64,
+    shortfall: Option<&'static str>,
+    hits: Vec<f64>,
+}
+
+impl<'a> Reliability<'a> {
+    /// The `limit_state` receives the prior's parameters, and returns an `f64` or a `Result` of one.
+    /// NaN or an error is a failed run.
+    pub fn new<R: ScalarOutput>(
+        prior: &'a dyn Prior,
+        limit_state: impl Fn(&[f64]) -> R + Sync + 'a,
+    ) -> Self {
+        let limit_state = Box::new(move |parameters: &[f64]| limit_state(parameters).into_scalar());
+        Self {
+            prior,
+            limit_state,
+            data: None,
+            limits: Limits::default(),
+            samples_per_level: None,
+            coefficient_of_variation: 0.1,
+        }
+    }
+
+    /// Conditions on the data. That takes about as many calls of the likelihood as of the limit state.
+    pub fn given(self, likelihood: &'a dyn Likelihood) -> Self {
+        Self { data: Some(Data::Likelihood(likelihood)), ..self }
+    }
+
+    /// Conditions on the data through a trained surrogate, at no calls.
+    ///
+    /// Its parameters are found by name, so the prior here may have more, such as a future load. The
+    /// surrogate's doubt where failure lies is added to the coefficient of variation. If it is large,
+    /// the result is not converged: update again with a smaller [tolerance](crate::Auto::tolerance).
+    pub fn given_surrogate(self, surrogate: &'a StandIn<'a>) -> Self {
+        Self { data: Some(Data::Surrogate(surrogate)), ..self }
+    }
+
+    /// One seed gives one answer on any number of threads. Default: 0.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.limits.seed = seed;
+        self
+    }
+
+    /// A budget for the limit state, and another as large for the likelihood. Default: none.
+    pub fn max_calls(mut self, calls: usize) -> Self {
+        self.limits.max_calls = Some(calls);
+        self
+    }
+
+    /// As [`Update::runs_in_flight`](crate::Update::runs_in_flight).
+    pub fn runs_in_flight(mut self, runs: usize) -> Self {
+        self.limits.runs_in_flight = Some(runs);
+        self
+    }
+
+    /// The samples in each level: at least 100, and at most 2e7 coordinates. Default: 5,000, if that allows.
+    pub fn samples_per_level(self, samples: usize) -> Self {
+        Self { samples_per_level: Some(samples), ..self }
+    }
+
+    /// Independent passes are pooled, up to 100, until the sampling error is this share of the probability. Default: 0.1.
+    pub fn coefficient_of_variation(self, coefficient_of_variation: f64) -> Self {
+        Self { coefficient_of_variation, ..self }
+    }
+
+    /// Checks the settings, and runs the analysis. If runs of the limit state fail, it is made twice, for both bounds.
+    pub fn run(self) -> Result<FailureProbability, Error> {
+        let (size, names) = (self.validate()?, self.prior.names());
+        let places: Vec<usize> = match self.data {
+            Some(Data::Surrogate(surrogate)) => surrogate
+                .names
+                .iter()
+                .map(|name| prior::position(&names, name))
+                .collect::<Result<_, _>>()?,
+            _ => Vec::new(),
+        };
+        let forecast = |parameters: &[f64]| match self.data {
+            Some(Data::Surrogate(surrogate)) => surrogate.forecast(&gather(parameters, 1, &places)),
+            _ => Ok((0.0, 0.0)),
+        };
+        let predicted =
+            LogLikelihood::new(|parameters: &[f64]| forecast(parameters).map(|(value, _)| value));
+        let negated = LogLikelihood::new(|parameters: &[f64]| {
+            (self.limit_state)(parameters).map(|margin| -margin.clamp(-MAX_MARGIN, MAX_MARGIN))
+        });
+        let evaluator = |likelihood, limits| {
+            Evaluator::new(self.prior, likelihood, limits, &Records::default(), Vec::new())
+        };
+        let mut event = evaluator(&negated, self.limits)?;
+        let mut data = match self.data {
+            Some(Data::Likelihood(likelihood)) => Some(evaluator(likelihood, self.limits)?),
+            Some(Data::Surrogate(_)) => Some(evaluator(&predicted, Limits::default())?),
+            None => None,
+        };
+
+        let mut streams = Streams::new(self.limits.seed);
+        let mut outcome = |failed_score, event: &mut Evaluator<'_>| {
+            self.pool(data.as_mut(), &mut Event(event, failed_score), size, &mut streams)
+        };
+        let lower = outcome(f64::NEG_INFINITY, &mut event)?;
+        let upper =
+            (event.failures().count > 0).then(|| outcome(MAX_MARGIN, &mut event)).transpose()?;
+        if let Some(data) = data.as_ref().filter(|data| data.best() == f64::NEG_INFINITY) {
+            return Err(data.nothing_found());
+        }
+
+        let hits = prior::parameters(self.prior, names.len(), &lower.hits);
+        let sds: Vec<f64> =
+            hits.chunks_exact(names.len()).filter_map(|hit| Some(forecast(hit).ok()?.1)).collect();
+        let doubt = sds.iter().sum::<f64>() / sds.len().max(1) as f64;
+        let unknown = (doubt > MAX_DOUBT)
+            .then_some("the surrogate is too unsure of the likelihood where failure lies");
+        let shortfall =
+            lower.shortfall.or(upper.as_ref().and_then(|upper| upper.shortfall)).or(unknown);
+        let counted = data.as_ref().filter(|_| places.is_empty());
+        let is_spent = shortfall.is_some()
+            && counted.into_iter().chain([&event]).any(|own| own.halt().is_some());
+        Ok(FailureProbability {
+            probability: lower.probability,
+            coefficient_of_variation: lower.coefficient_of_variation.hypot(doubt),
+            upper_bound: upper.map_or(0.0, |upper| upper.bound).max(lower.bound),
+            calls: event.calls(),
+            failures: event.failures().count,
+            likelihood_calls: counted.map_or(0, Evaluator::calls),
+            likelihood_failures: data.as_ref().map_or(0, |data| data.failures().count),
+            status: if is_spent {
+                Status::BudgetSpent
+            } else {
+                Status::unless(shortfall.map(str::to_owned))
+            },
+        })
+    }
+
+    /// Returns the samples per level.
+    fn validate(&self) -> Result<usize, Error> {
+        prior::validate(self.prior)?;
+        if let Some(Data::Likelihood(likelihood)) = self.data {
+            likelihood.validate(&self.prior.names())?;
+        }
+        count_within("max_calls", self.limits.max_calls.unwrap_or(1), 1..=usize::MAX)?;
+        count_within("runs_in_flight", self.limits.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
+        positive("coefficient_of_variation", self.coefficient_of_variation)?;
+        let most = MAX_COORDINATES / self.prior.dimension();
+        let size = self.samples_per_level.unwrap_or(most.min(5000));
+        count_within("samples_per_level", size, 100..=most).map(|()| size)
+    }
+
+    fn pool(
+        &self,
+        mut data: Option<&mut Evaluator<'_>>,
+        event: &mut Event<'_, '_>,
+        size: usize,
+        streams: &mut Streams,
+    ) -> Result<Outcome, Error> {
+        let (mut passes, mut hits) = (Vec::new(), Vec::new());
+        let mut shortfall = Some("the coefficient of variation was not reached in 100 passes");
+        let mut bound = None;
+        while passes.len() < MAX_PASSES {
+            let mut pass = rayon::scope(|_| Pass::run(data.as_deref_mut(), event, size, streams))?;
+            let found = std::mem::take(&mut pass.hits);
+            hits.extend(found.chunks_exact(event.dimension()).rev().take(DOUBT_POINTS).flatten());
+            // After a pass that found failure, one that finds none is a valid estimate of zero.
+            match pass
+                .shortfall
+                .filter(|&(kind, _)| passes.is_empty() || kind == Shortfall::CutShort)
+            {
+                None => passes.push(pass),
+                Some((kind, most)) => {
+                    shortfall = Some(if kind == Shortfall::NoEvent {
+                        "no failure was found, so there is only an upper bound"
+                    } else {
+                        "the levels did not reach the posterior"
+                    });
+                    if passes.is_empty() {
+                        bound = Some(most);
+                        passes.push(pass);
+                    }
+                    break;
+                }
+            }
+            if pooled(&passes).1 <= self.coefficient_of_variation {
+                shortfall = None;
+                break;
+            }
+        }
+        let (probability, coefficient_of_variation) = pooled(&passes);
+        Ok(Outcome {
+            probability,
+            coefficient_of_variation,
+            bound: bound.unwrap_or(probability),
+            shortfall,
+            hits,
+        })
+    }
+}

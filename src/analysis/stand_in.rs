@@ -1,0 +1,156 @@
+//! A trained surrogate in the place of the model.
+
+use std::fmt;
+
+use crate::error::Error;
+use crate::learning::emulator::Emulator;
+use crate::learning::outputs::emulator::Emulator as OutputEmulator;
+use crate::learning::space::{Chart, Space};
+use crate::learning::training::TrainingSet;
+use crate::likelihood::residuals::Residuals;
+use crate::likelihood::{Likelihood, Model, ModelError};
+use crate::numerics::points::row;
+use crate::posterior::TrainedSurrogate;
+use crate::prior::{self, Prior};
+use crate::surrogate::{Kernel, Kriging};
+
+/// Another processor may round differently by up to this share.
+const ROUNDING: f64 = 1e-9;
+
+enum Learned<'a> {
+    Outputs(Box<OutputEmulator<'a>>),
+    LnLikelihood(Box<Emulator<'a, Kriging>>),
+}
+
+/// A [`TrainedSurrogate`] as a [`Likelihood`], and as a [`Model`] of the observed outputs if it has them.
+///
+/// It is accurate where the posterior has mass. Far from there it is a guess, so do not push the prior through it.
+pub struct StandIn<'a> {
+    prior: &'a dyn Prior,
+    pub(super) names: Vec<String>,
+    learned: Learned<'a>,
+}
+
+impl fmt::Debug for StandIn<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StandIn").field("names", &self.names).finish_non_exhaustive()
+    }
+}
+
+impl TrainedSurrogate {
+    /// Joins the surrogate to the prior and the likelihood of its update. The model is not run.
+    ///
+    /// ```
+    /// use bayesbus::prelude::*;
+    ///
+    /// let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
+    /// let likelihood = Observations::new(|x: &[f64]| x[0].exp(), vec![2.0], Noise::gaussian(0.1)?)?;
+    /// let posterior = Update::new(&prior, &likelihood).run(Auto::default())?;
+    /// let fast = posterior.surrogate()?.stand_in(&prior, &likelihood)?;
+    /// assert!((fast.evaluate(&[0.7]).unwrap()[0] - 0.7_f64.exp()).abs() < 0.01);
+    /// # Ok::<(), bayesbus::Error>(())
+    /// ```
+    pub fn stand_in<'a>(
+        &self,
+        prior: &'a dyn Prior,
+        likelihood: &dyn Likelihood,
+    ) -> Result<StandIn<'a>, Error> {
+        let foreign = |what: &str| Error::surrogate(format!("it was trained with {what}"));
+        let (names, runs) = (prior.names(), self.values.len());
+        let agree = |a: f64, b: f64, scale: f64| (a - b).abs() <= ROUNDING * a.abs().max(scale);
+        let same_prior = || {
+            let (now, scales) =
+                (prior::parameters(prior, names.len(), &self.points), prior::scales(prior));
+            now.iter()
+                .zip(&self.parameters)
+                .zip(scales.iter().cycle())
+                .all(|((&now, &then), scale)| agree(then, now, scale.1))
+        };
+        if names != self.names || self.points.len() != runs * prior.dimension() || !same_prior() {
+            return Err(foreign("another prior"));
+        }
+        let learned = if self.has_outputs() {
+            let observations = likelihood
+                .observations()
+                .filter(|own| own.output_count() * runs == self.outputs.len());
+            let observations = observations.ok_or_else(|| foreign("other outputs"))?;
+            let rescored = |run| {
+                observations.score(
+                    row(&self.outputs, observations.output_count(), run),
+                    row(&self.parameters, names.len(), run),
+                )
+            };
+            if !(0..runs).all(|run| {
+                agree(
+                    self.values[run],
+                    rescored(run).max(self.values[run].min(crate::evaluate::LOWEST_LN_LIKELIHOOD)),
+                    1.0,
+                )
+            }) {
+                return Err(foreign("other measurements or noise"));
+            }
+            let residuals = Residuals::new(observations, prior);
+            let training =
+                TrainingSet::restored(Chart::without(prior, &residuals.noise_parameters()), self)?;
+            Learned::Outputs(Box::new(OutputEmulator::restored(
+                training,
+                residuals,
+                &self.patches,
+            )?))
+        } else {
+            let training = TrainingSet::restored(Chart::new(prior, Space::Standard), self)?;
+            Learned::LnLikelihood(Box::new(Emulator::settled(
+                Kriging::default().kernel(Kernel::Gaussian),
+                training,
+            )?))
+        };
+        Ok(StandIn { prior, names, learned })
+    }
+}
+
+impl StandIn<'_> {
+    fn point(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
+        if parameters.len() != self.names.len() {
+            return Err(ModelError::Fatal(format!(
+                "the surrogate has {} parameters, and got {}",
+                self.names.len(),
+                parameters.len()
+            )));
+        }
+        let wanted: Vec<(usize, f64)> = parameters.iter().copied().enumerate().collect();
+        prior::standard_point(self.prior, wanted.len(), &wanted).ok_or_else(|| {
+            ModelError::Failed("the parameters lie outside the surrogate's prior".to_owned())
+        })
+    }
+
+    /// `ln L` and its standard deviation.
+    pub(super) fn forecast(&self, parameters: &[f64]) -> Result<(f64, f64), ModelError> {
+        let point = self.point(parameters)?;
+        match &self.learned {
+            Learned::Outputs(emulator) => emulator.ln_likelihood_and_sd(&point),
+            Learned::LnLikelihood(emulator) => emulator
+                .beliefs(&point)
+                .map(|beliefs| (beliefs[0].credible(emulator.training.best()), beliefs[0].sd)),
+        }
+        .map_err(|error| ModelError::Fatal(error.to_string()))
+    }
+}
+
+impl Likelihood for StandIn<'_> {
+    fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
+        Ok(self.forecast(parameters)?.0)
+    }
+}
+
+impl Model for StandIn<'_> {
+    fn evaluate(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
+        match &self.learned {
+            Learned::Outputs(emulator) => emulator
+                .outputs(&self.point(parameters)?)
+                .map_err(|error| ModelError::Fatal(error.to_string())),
+            Learned::LnLikelihood(_) => {
+                Err(ModelError::Fatal("this surrogate knows only ln L, and no outputs".to_owned()))
+            }
+        }
+    }
+}

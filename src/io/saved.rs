@@ -1,0 +1,95 @@
+//! Format 1 of a saved posterior and of a saved surrogate.
+
+use std::path::Path;
+
+use super::bytes::{Stored, load, save, stored};
+use crate::error::Error;
+use crate::evaluate::Level;
+use crate::posterior::{
+    Correction, PatchRecord, Posterior, Route, Status, TrainedSurrogate, Warning,
+};
+use crate::surrogate::{Form, Kernel, Trend};
+
+stored!(struct Posterior {
+    names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_bound,
+    calls, batches, failures, route, correction, status, warnings, levels, surrogate
+});
+stored!(struct Level { calls, ln_evidence, distance, probability, probability_band, acceptance_rate });
+stored!(struct Correction { runs, effective_sample_size, pareto_shape });
+stored!(enum Route {
+    0 => OutputSurrogate {}, 1 => LikelihoodSurrogate {}, 2 => ImportanceSampling {}, 3 => SubsetSimulation {}
+});
+stored!(enum Status { 0 => Converged {}, 1 => BudgetSpent {}, 2 => Stopped {}, 3 => Unfinished { 0: reason } });
+stored!(enum Warning {
+    0 => FailedRuns { count: count, first_message: message },
+    1 => BoundExceeded { given: given, found: found },
+    2 => FlatLikelihood {},
+    3 => FewEffectiveSamples { size: size },
+    4 => UnusedRuns { count: count },
+    5 => PoorFit { probability: probability },
+    6 => PriorConflict { probability: probability },
+    7 => SeveralSummits { summits: summits, climbs: climbs }
+});
+stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, void_sites, patches });
+stored!(struct PatchRecord { centre, axes, radius, knee, form });
+stored!(struct Form { kernel, trend, ln_lengths });
+stored!(enum Kernel { 0 => Gaussian {}, 1 => Matern52 {}, 2 => Matern32 {}, 3 => Exponential {} });
+stored!(enum Trend { 0 => Constant {}, 1 => Linear {}, 2 => Quadratic {} });
+
+fn are_finite(lists: &[&[f64]]) -> bool {
+    lists.iter().copied().flatten().all(|value| value.is_finite())
+}
+
+impl Posterior {
+    /// Saves all of it, with its surrogate, so that [`load`](Self::load) gives an equal one. Needs the feature `io`.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        save(path.as_ref(), "posterior", self)
+    }
+
+    /// Loads a posterior that this or any earlier release saved. Needs the feature `io`.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        load(path.as_ref(), "posterior", |own: &Self| {
+            !own.samples.is_empty()
+                && own.weights.len().checked_mul(own.names.len()) == Some(own.samples.len())
+                && are_finite(&[
+                    &own.samples,
+                    &[own.ln_evidence, own.ln_evidence_error, own.effective_sample_size],
+                ])
+                && own.weights.iter().all(|&weight| weight > 0.0)
+                && (own.weights.iter().sum::<f64>() - 1.0).abs() < 1e-6
+                && own.surrogate.iter().all(TrainedSurrogate::is_sound)
+        })
+    }
+}
+
+impl TrainedSurrogate {
+    /// Saves it, so that [`load`](Self::load) gives an equal one. Needs the feature `io`.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        save(path.as_ref(), "surrogate", self)
+    }
+
+    /// Loads a surrogate that this or any earlier release saved. Needs the feature `io`.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        load(path.as_ref(), "surrogate", Self::is_sound)
+    }
+
+    fn is_sound(&self) -> bool {
+        let is_sound = |patch: &PatchRecord| {
+            let (size, lengths) = (patch.centre.len(), &patch.form.ln_lengths);
+            patch.axes.len() == size * size
+                && lengths.len() == size
+                && patch.knee > 0.0
+                && are_finite(&[&patch.centre, &patch.axes, lengths])
+        };
+        self.values.len() >= 2
+            && self.values.len().checked_mul(self.names.len()) == Some(self.parameters.len())
+            && are_finite(&[
+                &self.points,
+                &self.parameters,
+                &self.values,
+                &self.outputs,
+                &self.void_sites,
+            ])
+            && self.patches.iter().all(is_sound)
+    }
+}

@@ -1,0 +1,37 @@
+//! A surrogate as plain data, apart from the prior and the model that it was trained on.
+
+use crate::surrogate::Form;
+
+/// The surrogate that [`Auto`](crate::Auto) ended with: its runs, and what was chosen to fit them.
+///
+/// [`stand_in`](Self::stand_in) makes it a model and a likelihood that cost no calls.
+#[derive(Debug, Clone, PartialEq)]
+pub struct TrainedSurrogate {
+    pub(crate) names: Vec<String>,
+    /// The runs that worked: in standard normal space, as parameters, their `ln L`, and their outputs.
+    pub(crate) points: Vec<f64>,
+    pub(crate) parameters: Vec<f64>,
+    pub(crate) values: Vec<f64>,
+    pub(crate) outputs: Vec<f64>,
+    /// The other runs, in the surrogate's space.
+    pub(crate) void_sites: Vec<f64>,
+    /// Empty for a surrogate of `ln L`, which is fitted again from the runs.
+    pub(crate) patches: Vec<PatchRecord>,
+}
+
+/// The region and the hyperparameters of one Kriging model of the outputs.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct PatchRecord {
+    pub centre: Vec<f64>,
+    pub axes: Vec<f64>,
+    pub radius: f64,
+    pub knee: f64,
+    pub form: Form,
+}
+
+impl TrainedSurrogate {
+    /// Whether it predicts the model's outputs, and not only `ln L`.
+    pub fn has_outputs(&self) -> bool {
+        !self.patches.is_empty()
+    }
+}

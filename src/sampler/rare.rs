@@ -1,0 +1,225 @@
+//! Subset simulation of a rare event (Au and Beck, 2001), under the prior or under a posterior.
+//!
+//! With data, the levels of BUS first reach the posterior. Chains that keep to it then go on into
+//! the event (Straub, Papaioannou and Betz, 2016).
+
+use super::Target;
+use super::conditional::ConditionalSampler;
+use super::subset::Subset;
+use crate::error::Error;
+use crate::numerics::points::{gather, nth_largest, row};
+use crate::numerics::random::Streams;
+use crate::numerics::weights::systematic;
+
+const LEVEL_PROBABILITY: f64 = 0.1;
+/// The levels end at this probability, so that an impossible event ends too.
+const LEAST_PROBABILITY: f64 = 1e-30;
+const MAX_LEVELS: usize = 100;
+const MAX_DATA_LEVELS: usize = 200;
+
+/// Why a pass found no estimate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shortfall {
+    /// A target refused points, or the levels of the data did not reach the posterior.
+    CutShort,
+    /// The levels could go no further, or grew too improbable.
+    NoEvent,
+}
+
+/// One descent from the prior.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Pass {
+    pub ln_evidence: f64,
+    pub probability: f64,
+    /// A bound on the probability, if the pass fell short.
+    pub shortfall: Option<(Shortfall, f64)>,
+    /// Each first draw's share of the evidence, and of the event's probability, through its descendants.
+    pub shares: Vec<[f64; 2]>,
+    /// The last level's points in the event.
+    pub hits: Vec<f64>,
+}
+
+/// The samples of one level. The event is a `score` of zero or more.
+struct Chains {
+    points: Vec<f64>,
+    values: Vec<f64>,
+    scores: Vec<f64>,
+    families: Vec<usize>,
+}
+
+impl Pass {
+    /// `data` gives `ln L`, and `event` the score.
+    pub(crate) fn run(
+        mut data: Option<&mut impl Target>,
+        event: &mut impl Target,
+        size: usize,
+        streams: &mut Streams,
+    ) -> Result<Self, Error> {
+        let dimension = event.dimension();
+        let mut pass = Self { shares: vec![[0.0; 2]; size], ..Self::default() };
+        let mut chains = match &mut data {
+            None => Chains {
+                points: streams.normal_points(size, dimension),
+                values: vec![0.0; size],
+                scores: Vec::new(),
+                families: (0..size).collect(),
+            },
+            Some(data) => {
+                let mut subset = Subset::from_prior(*data, size, streams)?;
+                if !subset.descend(*data, LEVEL_PROBABILITY, MAX_DATA_LEVELS, streams)? {
+                    return Ok(Self { shortfall: Some((Shortfall::CutShort, 1.0)), ..pass });
+                }
+                let (values, sample) = (subset.values().to_vec(), subset.into_sample());
+                let mut chosen = systematic(&sample.weights(), size, streams.stream().uniform());
+                streams.stream().shuffle(&mut chosen);
+                pass.ln_evidence = sample.ln_evidence();
+                let families = chosen.iter().map(|&index| sample.families[index]).collect();
+                Chains {
+                    points: gather(&sample.points, dimension, &chosen),
+                    values: gather(&values, 1, &chosen),
+                    scores: Vec::new(),
+                    families,
+                }
+            }
+        };
+        chains.scores = event.evaluate(&chains.points)?;
+        let seen = &chains.families[..chains.scores.len()];
+        seen.iter().for_each(|&family| pass.shares[family][0] += 1.0 / seen.len() as f64);
+
+        let (mut sampler, mut level_probability) = (ConditionalSampler::new(dimension), 1.0);
+        let mut shortfall = (chains.scores.len() < size).then_some(Shortfall::CutShort);
+        for level in 0.. {
+            if shortfall.is_some() {
+                break;
+            }
+            let Some(threshold) = chains.next_threshold() else { break };
+            let seeds: Vec<usize> =
+                (0..size).filter(|&index| chains.scores[index] > threshold).collect();
+            if seeds.is_empty() || level == MAX_LEVELS || level_probability < LEAST_PROBABILITY {
+                // A plateau may still hide a small event.
+                shortfall = (!chains.scores.iter().any(|&score| score >= 0.0))
+                    .then_some(Shortfall::NoEvent);
+                break;
+            }
+            let kept = seeds.len() as f64 / size as f64;
+            match chains.grown(
+                seeds,
+                threshold,
+                data.as_deref_mut(),
+                event,
+                &mut sampler,
+                streams,
+            )? {
+                Some(next) => (chains, level_probability) = (next, level_probability * kept),
+                None => shortfall = Some(Shortfall::CutShort),
+            }
+        }
+
+        let hits: Vec<usize> =
+            (0..chains.scores.len()).filter(|&index| chains.scores[index] >= 0.0).collect();
+        hits.iter()
+            .for_each(|&hit| pass.shares[chains.families[hit]][1] += 1.0 / hits.len() as f64);
+        pass.probability =
+            level_probability * hits.len() as f64 / chains.scores.len().max(1) as f64;
+        // The rule of three, with a family for an independent trial.
+        let mut families = chains.families[..chains.scores.len()].to_vec();
+        families.sort_unstable();
+        families.dedup();
+        let bound = (2.0 * pass.probability + level_probability * 3.0 / families.len() as f64)
+            .min(level_probability);
+        Ok(Self {
+            shortfall: shortfall.map(|shortfall| (shortfall, bound)),
+            hits: gather(&chains.points, dimension, &hits),
+            ..pass
+        })
+    }
+}
+
+impl Chains {
+    /// The score that the next level exceeds, or `None` if enough of this one is in the event.
+    fn next_threshold(&self) -> Option<f64> {
+        let threshold = nth_largest(
+            self.scores.clone(),
+            (LEVEL_PROBABILITY * self.scores.len() as f64) as usize,
+        );
+        (threshold < 0.0).then_some(threshold)
+    }
+
+    /// The next level, or `None` if a target ran dry.
+    fn grown(
+        &self,
+        mut seeds: Vec<usize>,
+        threshold: f64,
+        mut data: Option<&mut impl Target>,
+        event: &mut impl Target,
+        sampler: &mut ConditionalSampler,
+        streams: &mut Streams,
+    ) -> Result<Option<Self>, Error> {
+        let (size, dimension, mut stream) =
+            (self.scores.len(), event.dimension(), streams.stream());
+        stream.shuffle(&mut seeds);
+        let families = seeds.iter().cycle().take(size).map(|&seed| self.families[seed]).collect();
+        let mut next = Self {
+            points: gather(&self.points, dimension, &seeds),
+            values: gather(&self.values, 1, &seeds),
+            scores: gather(&self.scores, 1, &seeds),
+            families,
+        };
+        sampler.start_level(&next.points);
+        while next.scores.len() < size {
+            let (first, count) =
+                (next.scores.len() - seeds.len(), seeds.len().min(size - next.scores.len()));
+            let candidates =
+                sampler.propose(&next.points[first * dimension..][..count * dimension], streams);
+            let values =
+                data.as_mut().map_or(Ok(vec![0.0; count]), |data| data.evaluate(&candidates))?;
+            // The limit state is asked only about moves that the data allow.
+            let allowed: Vec<usize> = (0..values.len())
+                .filter(|&chain| values[chain] > next.values[first + chain] - stream.exponential())
+                .collect();
+            let scores = event.evaluate(&gather(&candidates, dimension, &allowed))?;
+            if values.len() < count || scores.len() < allowed.len() {
+                return Ok(None);
+            }
+            let start = next.scores.len();
+            next.points.extend_from_within(first * dimension..(first + count) * dimension);
+            next.values.extend_from_within(first..first + count);
+            next.scores.extend_from_within(first..first + count);
+            let mut accepted = 0;
+            for (chain, score) in
+                allowed.into_iter().zip(scores).filter(|&(_, score)| score > threshold)
+            {
+                next.points[(start + chain) * dimension..][..dimension].copy_from_slice(row(
+                    &candidates,
+                    dimension,
+                    chain,
+                ));
+                (next.values[start + chain], next.scores[start + chain]) = (values[chain], score);
+                accepted += 1;
+            }
+            sampler.adapt(f64::from(accepted) / count as f64);
+        }
+        Ok(Some(next))
+    }
+}
+
+/// The probability that whole passes give together, and its coefficient of variation.
+///
+/// It is a ratio of two sums over independent families, so each family's two shares give its error.
+pub(crate) fn pooled(passes: &[Pass]) -> (f64, f64) {
+    let evidences = crate::numerics::weights::normalised(
+        &passes.iter().map(|pass| pass.ln_evidence).collect::<Vec<_>>(),
+    );
+    let probability: f64 =
+        passes.iter().zip(&evidences).map(|(pass, weight)| weight * pass.probability).sum();
+    if probability == 0.0 {
+        return (0.0, f64::INFINITY);
+    }
+    let squares = |(pass, weight): (&Pass, &f64)| {
+        let pull = |[of_evidence, of_event]: &[f64; 2]| {
+            weight * (of_event * pass.probability / probability - of_evidence)
+        };
+        pass.shares.iter().map(|shares| pull(shares).powi(2)).sum::<f64>()
+    };
+    (probability.min(1.0), passes.iter().zip(&evidences).map(squares).sum::<f64>().sqrt())
+}

@@ -1,0 +1,103 @@
+//! The figures are well-formed at any scale and under any name.
+#![cfg(feature = "plot")]
+
+use bayesbus::Error;
+use bayesbus::benchmarks::Problem;
+use bayesbus::plot::Figure;
+use bayesbus::prelude::*;
+
+use crate::files::{awkward_posterior, awkward_prior};
+use crate::support::*;
+
+/// The figure's texts. Set `BAYESBUS_FIGURES` to a folder to look at the figures.
+#[track_caller]
+fn texts(figure: &Figure, name: &str) -> Vec<String> {
+    if let Some(folder) = std::env::var_os("BAYESBUS_FIGURES") {
+        figure.save(std::path::Path::new(&folder).join(name).with_extension("svg")).unwrap();
+    }
+    let document = roxmltree::Document::parse(figure.svg()).unwrap();
+    assert!(!figure.svg().contains("NaN") && !figure.svg().contains("inf"));
+    assert!(
+        document
+            .descendants()
+            .all(|node| ["", "svg", "rect", "path", "text"].contains(&node.tag_name().name()))
+    );
+    document
+        .descendants()
+        .filter(|node| node.has_tag_name("text"))
+        .filter_map(|node| node.text().map(str::to_owned))
+        .collect()
+}
+
+#[test]
+fn a_corner_plot_shows_modes_and_keeps_names_as_text() -> Result<(), Error> {
+    let problem = Problem::load("two-storey", None)?;
+    let posterior = problem.update().run(Auto::default())?;
+    assert!(
+        texts(&Figure::corner(&posterior, problem.prior(), &[])?, "modes")
+            .iter()
+            .any(|text| text.starts_with("mode 2, mass 0.4"))
+    );
+    assert!(texts(&Figure::learning(&posterior), "learning").contains(&"converged".to_owned()));
+    assert_names(Figure::corner(&posterior, problem.prior(), &["x3"]), "x3");
+    assert_names(Figure::corner(&posterior, problem.prior(), &["x1"; 17]), "corner plot");
+
+    let shown = texts(&Figure::corner(&awkward_posterior(), &awkward_prior(), &[])?, "names");
+    assert!(shown.contains(&"</text><script>&\u{fffd}".to_owned()));
+    Ok(())
+}
+
+#[test]
+fn ten_parameters_of_any_size() -> Result<(), Error> {
+    let scales = [
+        (2e11, 1e10),
+        (1e-9, 1e-10),
+        (2e11, 3.0),
+        (0.0, 1e-30),
+        (-451.54, 0.05),
+        (1e200, 1e199),
+        (0.0, 1.0),
+        (3e4, 6e3),
+        (0.012, 0.001),
+    ];
+    let prior = (1..).zip(scales).fold(JointPrior::builder(), |prior, (number, (mean, sd))| {
+        prior.parameter(
+            format!("stiffness of storey {number}{}", "!".repeat(number / 9 * 30)),
+            Marginal::normal(mean, sd).unwrap(),
+        )
+    });
+    let prior = prior
+        .parameter("k", Marginal::uniform(0.0, 1.0)?)
+        .parameter("fixed", Marginal::constant(1.0)?)
+        .build()?;
+    let model = |x: &[f64]| [x[0] / 1e10 - 20.0 + x[1] * 1e10 - 10.0, x[9]];
+    let posterior =
+        Update::new(&prior, &Observations::new(model, vec![1.0, 0.95], Noise::gaussian(0.2)?)?)
+            .run(Auto::default())?;
+    let shown = texts(&Figure::corner(&posterior, &prior, &[])?, "ten");
+    assert!(
+        ["× 1e11", "× 1e-9"].iter().all(|unit| shown.contains(&(*unit).to_owned()))
+            && !shown.contains(&"fixed".to_owned())
+    );
+    texts(&Figure::corner(&posterior, &prior, &["fixed"])?, "constant");
+    Ok(())
+}
+
+#[test]
+fn the_smallest_results_can_be_drawn() -> Result<(), Error> {
+    let prior = standard_normal(2);
+    let posterior =
+        Update::new(&prior, &LogLikelihood::new(base)).max_calls(1).run(Auto::default())?;
+    assert!(texts(&Figure::learning(&posterior), "one run").contains(&"NOT CONVERGED".to_owned()));
+    texts(&Figure::corner(&posterior, &prior, &[])?, "one sample");
+    let bands = Prediction::from_prior(&prior)
+        .noise(Noise::gaussian(1e-9)?)
+        .run(&|x: &[f64]| 1e-9 * x[0])?;
+    assert!(
+        texts(&Figure::bands(&bands, &[2e11], &[], ["a < b", "y"])?, "one output")
+            .contains(&"a < b".to_owned())
+    );
+    assert_names(Figure::bands(&bands, &[1.0, 2.0], &[], ["x", "y"]), "positions");
+    assert_names(Figure::bands(&bands, &[1.0], &[[0.0, f64::NAN]], ["x", "y"]), "measured");
+    Ok(())
+}
