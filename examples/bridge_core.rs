@@ -110,7 +110,7 @@ fn parameters() -> Result<JointPriorBuilder, Error> {
         .parameter("diffusion", Marginal::lognormal(0.02, 0.03)?) // in²/year
         .parameter("surface", Marginal::lognormal(30.0, 15.0)?)
         .parameter("background", Marginal::lognormal(0.25, 0.15)?)
-        .parameter("noise", Marginal::lognormal(1.0, 0.8)?))
+        .parameter("noise", Marginal::lognormal(0.8, 0.3)?))
 }
 
 fn assess(arguments: &Arguments) -> Result<(), Failure> {

@@ -11,8 +11,8 @@ struct Arguments {
     /// The number of problems
     #[arg(long, default_value_t = 16)]
     problems: u32,
-    /// The first problem's seed. Auto was tuned on seeds below 10,000
-    #[arg(long, default_value_t = 10_000)]
+    /// The first problem's seed. Auto was tuned on seeds below 30,000
+    #[arg(long, default_value_t = 30_000)]
     first_seed: u32,
     /// The budget of each run
     #[arg(long, default_value_t = 400)]

@@ -48,8 +48,11 @@ impl Axis {
 
         // Digits that all ticks share go into an offset, and a power of ten into a factor.
         let first_digit = |value: f64| value.max(step).log10().floor() as i32;
-        let offset =
-            values.first().copied().filter(|_| first_digit(size) - last_digit > 4).unwrap_or(0.0);
+        let digits = (first_digit(size) - last_digit).max(0) as usize;
+        let written =
+            |value: f64| format!("{:+e}", format!("{value:.digits$e}").parse().unwrap_or(value));
+        let roundest = values.iter().copied().min_by_key(|&value| written(value).len());
+        let offset = roundest.filter(|_| digits > 4).unwrap_or(0.0);
         let top = first_digit(if offset == 0.0 { size } else { high - low });
         let power = if (-2..=3).contains(&top) && last_digit >= -4 { 0 } else { top };
         let label = |value: f64| {
@@ -61,11 +64,7 @@ impl Axis {
             .replace('-', "\u{2212}")
         };
         let factor = if power == 0 { String::new() } else { format!("× 1e{power} ") };
-        let shift = if offset == 0.0 {
-            String::new()
-        } else {
-            format!("{offset:+.*e}", (first_digit(size) - last_digit) as usize)
-        };
+        let shift = if offset == 0.0 { String::new() } else { written(offset) };
         Self {
             low,
             high,

@@ -39,7 +39,9 @@ impl Panel<'_> {
 fn escaped(text: &str, width: f64) -> String {
     let fits = (width / CHARACTER) as usize;
     let shown: Vec<char> = if text.chars().count() > fits {
-        text.chars().take(fits.saturating_sub(1)).chain(['…']).collect()
+        // Names that are alike often differ at their end.
+        let tail = text.chars().skip(text.chars().count() - fits / 3);
+        text.chars().take((fits - fits / 3).saturating_sub(1)).chain(['…']).chain(tail).collect()
     } else {
         text.chars().collect()
     };
@@ -142,10 +144,17 @@ impl Canvas {
         let (right, bottom) = (left + width, top + height);
         self.rule(&[(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]);
         if let Some(title) = x_title {
+            let mut free_from = f64::MIN;
             for (value, label) in &panel.x.ticks {
                 let x = panel.place((*value, 0.0)).0;
                 self.rule(&[(x, bottom), (x, bottom + 4.0)]);
-                self.text((x, bottom + 17.0), label, "middle", f64::MAX, false);
+                let half_width = 0.5 * CHARACTER * (label.chars().count() as f64 + 0.5);
+                if x - half_width >= free_from {
+                    // A label at the edge is drawn in, clear of the next panel's.
+                    let centre = x.max(left + half_width - 12.0).min(right - half_width + 12.0);
+                    self.text((centre, bottom + 17.0), label, "middle", f64::MAX, false);
+                    free_from = centre + half_width;
+                }
             }
             self.text((left + 0.5 * width, bottom + 35.0), title, "middle", width + 16.0, false);
             self.text(

@@ -14,7 +14,7 @@ const MAX_PARAMETERS: usize = 16;
 const SIDE: f64 = 140.0;
 const GAP: f64 = 22.0;
 const MARGINS: (f64, f64) = (96.0, 62.0);
-const LEGEND_WIDTH: f64 = 190.0;
+const LEGEND_WIDTH: f64 = 200.0;
 const BINS: usize = 32;
 const DOTS: usize = 700;
 const PRIOR_DRAWS: usize = 40_000;
@@ -67,7 +67,7 @@ impl Figure {
                 );
             }
         }
-        canvas.key((legend, GAP + 12.0), GREY, 0.6, "prior");
+        canvas.key((legend, GAP + 12.0), GREY, 0.6, "prior (dots and dashes)");
         for (index, (members, colour)) in modes.iter().zip(PALETTE).enumerate() {
             let meaning = match index {
                 _ if modes.len() == 1 => "posterior".to_owned(),
@@ -161,7 +161,7 @@ fn draw_histogram(
         );
         floor = top;
     }
-    canvas.line((0..BINS).map(|bin| at(bin as f64 + 0.5, prior[bin])), GREY, true);
+    canvas.line((0..BINS).map(|bin| at(bin as f64 + 0.5, prior[bin])), INK, true);
 }
 
 fn draw_scatter(

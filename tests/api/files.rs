@@ -164,7 +164,7 @@ fn a_zarr_store_stays_in_its_folder_and_replaces_only_its_own_kind() -> Result<(
 }
 
 #[test]
-#[ignore = "needs python3 with the packages arviz and zarr"]
+#[ignore = "needs python3 with the packages arviz and zarr<3"]
 fn arviz_opens_the_store() -> Result<(), Error> {
     let (folder, posterior) = (tempdir().unwrap(), awkward_posterior());
     posterior.write_zarr(folder.path().join("store"))?;
@@ -193,6 +193,20 @@ fn fragile() -> impl Likelihood {
     .unwrap()
 }
 
+/// A method whose record holds both infinities.
+struct Boundless;
+
+impl Method for Boundless {
+    fn run(&self, evaluator: &mut bayesbus::Evaluator<'_>) -> Result<bayesbus::Estimate, Error> {
+        evaluator.finish_level(f64::NEG_INFINITY, f64::INFINITY);
+        Ok(bayesbus::Estimate::new(
+            vec![0.5],
+            evaluator.evaluate(&[0.5])?,
+            Status::Unfinished("σ\n".into()),
+        ))
+    }
+}
+
 #[test]
 fn every_methods_posterior_is_saved_exactly() -> Result<(), Error> {
     let (folder, prior, likelihood) = (tempdir().unwrap(), standard_normal(1), fragile());
@@ -205,10 +219,7 @@ fn every_methods_posterior_is_saved_exactly() -> Result<(), Error> {
         posterior.save(&path)?;
         assert!(Posterior::load(&path)? == posterior, "{name}");
     }
-    // Its first levels find nothing, so their evidence is minus infinity.
-    let speck = LogLikelihood::new(|x: &[f64]| if x[0] > 3.2 { 0.0 } else { f64::NEG_INFINITY });
-    let posterior =
-        Update::new(&prior, &speck).run(ImportanceSampling::default().samples_per_level(500))?;
+    let posterior = Update::new(&prior, &likelihood).run(Boundless)?;
     assert!(posterior.levels().iter().any(|level| level.ln_evidence.is_infinite()));
     posterior.save(&path)?;
     assert!(Posterior::load(&path)? == posterior);
@@ -235,16 +246,6 @@ fn every_methods_posterior_is_saved_exactly() -> Result<(), Error> {
 #[test]
 fn the_first_formats_open_whole() -> Result<(), Error> {
     let data = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data"));
-    if !data.join("posterior-1.bin").exists() {
-        Update::new(&standard_normal(1), &fragile())
-            .max_calls(40)
-            .run(MonteCarlo::default())?
-            .save(data.join("posterior-1.bin"))?;
-        Update::new(&standard_normal(1), &fragile())
-            .run(Auto::default())?
-            .surrogate()?
-            .save(data.join("surrogate-1.bin"))?;
-    }
     let posterior = Posterior::load(data.join("posterior-1.bin"))?;
     assert_eq!(
         (posterior.names(), posterior.calls(), posterior.status()),

@@ -20,8 +20,6 @@ use crate::sampler::{MAX_COORDINATES, Sample, Target};
 const SHORTLIST: usize = 300;
 /// An error of `ln Z` matters half as much as one of a mean in sds.
 const EVIDENCE_WEIGHT: f64 = 0.5;
-/// The doubt about failures is summed with one sign, though a boundary seldom errs to one side only.
-const FAILURE_WEIGHT: f64 = 0.6;
 /// The shares of the normal approximations at the summits: in the first mixture, and in the last.
 const FIRST_SUMMIT_SHARE: f64 = 0.4;
 const LAST_SUMMIT_SHARE: f64 = 0.15;
@@ -251,14 +249,14 @@ impl Review {
         let mut output_errors: Vec<f64> =
             effects(&excess, |influence| influence).iter().enumerate().map(error).collect();
         let mut failure_errors = effects(&failures, f64::abs);
-        let ln_evidence_error = output_errors[0].hypot(FAILURE_WEIGHT * failure_errors[0]).ln_1p();
+        let ln_evidence_error = output_errors[0].hypot(failure_errors[0]).ln_1p();
         output_errors[0] *= EVIDENCE_WEIGHT;
         failure_errors[0] *= EVIDENCE_WEIGHT;
         Ok(Self {
             shortlist: Shortlist { points: listed, shares, correlations },
             failure_doubt: levered(&failures),
             output_error: max(&output_errors),
-            failure_error: FAILURE_WEIGHT * max(&failure_errors),
+            failure_error: max(&failure_errors),
             ln_evidence_error,
             doubt: doubts.iter().sum(),
             fit_probability: best_fit(emulator, &posterior, forecasts)?,

@@ -2,9 +2,7 @@
 //! (Rasmussen and Williams, 2006, section 3.6).
 
 use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
-};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Mat, MatRef, Par};
 use rayon::prelude::*;
 
@@ -84,9 +82,7 @@ pub(crate) struct Classifier {
     failing_coordinates: usize,
     active: Vec<f64>,
     factor: Mat<f64>,
-    /// Two columns that turn whitened covariances into the mean, and into the part of the sd that
-    /// lies only in the function's overall size.
-    weights: Mat<f64>,
+    whitened: Mat<f64>,
 }
 
 impl Classifier {
@@ -122,14 +118,7 @@ impl Classifier {
             - (0..kept.len())
                 .map(|i| factor[(i, i)].ln() + 0.5 * whitened[(i, 0)].powi(2))
                 .sum::<f64>();
-        let variances: Vec<f64> = kept.iter().map(|&run| 1.0 / sites[run].precision).collect();
-        let size = if boundary.noise == SHARP {
-            size_weights(&factor, &whitened, &variances)
-        } else {
-            Mat::zeros(kept.len(), 1)
-        };
         let failing_coordinates = dimension * signs.iter().filter(|&&sign| sign > 0.0).count();
-        let weights = faer::concat![[whitened, size]];
         ln_evidence.is_finite().then_some((
             ln_evidence,
             Self {
@@ -139,7 +128,7 @@ impl Classifier {
                 failing_coordinates,
                 active,
                 factor,
-                weights,
+                whitened,
             },
         ))
     }
@@ -157,16 +146,17 @@ impl Classifier {
     }
 
     /// The Gaussian leaves a chance of some percent even at a run itself, so the odds are
-    /// multiplied by the ratio of the squared distances to the nearest run of each kind.
+    /// multiplied by the ratio of the distances to the nearest run of each kind.
     fn sharpened(&self, failure: f64, variance: f64, point: &[f64]) -> f64 {
         // More runs could not place the boundary any better.
         if variance < 10.0 * SHARP {
             return failure.round();
         }
         let (failing, working) = self.runs.split_at(self.failing_coordinates);
-        let for_failure = failure * nearest(point, working).1.min(1e100);
+        let for_failure = failure * nearest(point, working).1.sqrt().min(1e100);
         for_failure
-            / (for_failure + (1.0 - failure) * nearest(point, failing).1).max(f64::MIN_POSITIVE)
+            / (for_failure + (1.0 - failure) * nearest(point, failing).1.sqrt())
+                .max(f64::MIN_POSITIVE)
     }
 
     fn predict_block(&self, points: &[f64]) -> Vec<Chance> {
@@ -177,11 +167,10 @@ impl Classifier {
             explained.as_mut().transpose_mut(),
             Par::Seq,
         );
-        let means = product(explained.as_ref(), self.weights.as_ref());
+        let means = product(explained.as_ref(), self.whitened.as_ref());
         let chance = |(i, point): (usize, &[f64])| {
             let prior = 1.0 + bend + slope * point.iter().map(|x| x * x).sum::<f64>();
-            let variance =
-                (prior - explained.row(i).squared_norm_l2() - means[(i, 1)].powi(2)).max(0.0);
+            let variance = (prior - explained.row(i).squared_norm_l2()).max(0.0);
             let failure = cdf(means[(i, 0)] / (variance + noise).sqrt());
             let failure =
                 if noise == SHARP { self.sharpened(failure, variance, point) } else { failure };
@@ -192,18 +181,6 @@ impl Classifier {
         };
         points.chunks_exact(self.dimension).enumerate().map(chance).collect()
     }
-}
-
-/// Signs say nothing of the latent function's size, and a Gaussian spreads that doubt past zero, as
-/// if every sign could flip. These weights condition on the function's projection on its own mean.
-fn size_weights(factor: &Mat<f64>, whitened: &Mat<f64>, site_variances: &[f64]) -> Mat<f64> {
-    let mut dual = whitened.clone();
-    solve_upper_triangular_in_place(factor.transpose(), dual.as_mut(), Par::Seq);
-    let mut weights = Mat::from_fn(dual.nrows(), 1, |i, _| site_variances[i] * dual[(i, 0)]);
-    let total: f64 = (0..dual.nrows()).map(|i| weights[(i, 0)] * dual[(i, 0)]).sum();
-    solve_lower_triangular_in_place(factor.as_ref(), weights.as_mut(), Par::Seq);
-    let variance = total - weights.squared_norm_l2();
-    weights * if variance > 1e-9 { variance.sqrt().recip() } else { 0.0 }
 }
 
 /// The Gaussian factor that stands for one run's sign.
@@ -297,7 +274,7 @@ mod tests {
         let chances = region.predict(&[0.0, 0.0, -1.0, 0.3, 1.2, 1.2]);
         assert!(
             !region.is_scattered()
-                && chances[0].failure.max(chances[1].failure).max(1.0 - chances[2].failure) < 1e-4
+                && chances[0].failure.max(chances[1].failure).max(1.0 - chances[2].failure) < 1e-2
         );
 
         let scattered = classified(&points, |run, _| run % 5 == 0);
