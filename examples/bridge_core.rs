@@ -109,7 +109,7 @@ fn parameters() -> Result<JointPriorBuilder, Error> {
     Ok(JointPrior::builder()
         .parameter("diffusion", Marginal::lognormal(0.02, 0.03)?) // in²/year
         .parameter("surface", Marginal::lognormal(30.0, 15.0)?)
-        .parameter("background", Marginal::lognormal(0.25, 0.15)?)
+        .parameter("background", Marginal::lognormal(0.25, 0.15)?.truncated(0.0, 1.0)?)
         .parameter("noise", Marginal::lognormal(0.8, 0.3)?))
 }
 
@@ -145,6 +145,7 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
             Reliability::new(&with_cover, |x: &[f64]| {
                 arguments.threshold - ingress(x, x[4], YEAR, core.age)
             })
+            .coefficient_of_variation(0.2)
         };
         let (before, after) = (reliability().run()?, reliability().given(&data).run()?);
         println!(
@@ -153,19 +154,26 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
         );
         println!("before the data\n{before}\nafter the data\n{after}");
         posteriors.push(posterior);
-        risks.push([before.probability(), after.probability()]);
+        risks.push([before, after]);
     }
 
     let comparison = Comparison::new(MODELS.iter().map(|model| model.0).zip(&posteriors))?;
     let shares = [comparison.probability(MODELS[0].0)?.0, comparison.probability(MODELS[1].0)?.0];
     println!("\n== Both models ==\n{comparison}");
-    let average =
-        |shares: [f64; 2], when: usize| shares[0] * risks[0][when] + shares[1] * risks[1][when];
+    let average = |shares: [f64; 2], when: usize| {
+        shares[0] * risks[0][when].bounds().1 + shares[1] * risks[1][when].bounds().1
+    };
     println!(
         "\nprobability of corrosion by year {YEAR}: {:.1e} before the data, {:.1e} after",
         average([0.5; 2], 0),
         average(shares, 1)
     );
+
+    if !(comparison.is_converged() && risks.iter().flatten().all(|risk| risk.is_converged())) {
+        println!(
+            "NOT CONVERGED: an analysis above fell short, so that is rough, or only an upper bound"
+        );
+    }
 
     let best = usize::from(shares[1] > shares[0]);
     let (posterior, out) = (&posteriors[best], &arguments.out);

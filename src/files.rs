@@ -14,12 +14,20 @@ pub(crate) fn write_whole(
     let attempt = || {
         // A link is followed, so that its target is replaced and not the link.
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-            return Err(io::Error::other("it is not a regular file"));
+        let old = path.metadata().ok();
+        match &old {
+            Some(old) if !old.is_file() => {
+                return Err(io::Error::other("it is not a regular file"));
+            }
+            Some(old) if old.permissions().readonly() => {
+                return Err(io::Error::other("it is read-only"));
+            }
+            _ => {}
         }
         // Made by hand, since a temporary file would be readable by its owner alone.
         let draft =
             drafts().make_in(path.parent().unwrap_or(&path), |draft| File::create_new(draft))?;
+        old.map(|old| draft.as_file().set_permissions(old.permissions())).transpose()?;
         let mut writer = BufWriter::new(draft.as_file());
         write(&mut writer)?;
         writer.into_inner()?.sync_all()?;

@@ -1,32 +1,33 @@
 //! Text files as people and programs really save them.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// The bytes of a file of up to `max_mib`, or the reason why not.
-pub(crate) fn read_bytes(path: &Path, max_mib: u64) -> Result<Vec<u8>, String> {
-    let (limit, mut bytes) = (max_mib << 20, Vec::new());
-    let file = File::open(path).map_err(|error| error.to_string())?;
+/// The bytes of a file of up to `max_mib`.
+pub(crate) fn read_bytes(path: &Path, max_mib: u64) -> io::Result<Vec<u8>> {
+    let (limit, mut bytes, file) = (max_mib << 20, Vec::new(), File::open(path)?);
     // The length is asked first for a quick refusal, and the read is bounded for a stream that has none.
-    if file.metadata().map_err(|error| error.to_string())?.len() > limit
-        || file.take(limit + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())? as u64
-            > limit
+    if file.metadata()?.len() > limit
+        || file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit
     {
-        return Err(format!("it is larger than {max_mib} MiB"));
+        return Err(io::Error::new(
+            ErrorKind::InvalidData,
+            format!("it is larger than {max_mib} MiB"),
+        ));
     }
     Ok(bytes)
 }
 
 /// The text of a file in UTF-8, UTF-16 or Windows-1252, with `\n` ending its lines.
-pub(crate) fn read(path: &Path, max_mib: u64) -> Result<String, String> {
+pub(crate) fn read(path: &Path, max_mib: u64) -> io::Result<String> {
     let bytes = read_bytes(path, max_mib)?;
     // A byte-order mark overrides the guess.
     let text = guess_encoding(&bytes).decode(&bytes).0.replace("\r\n", "\n").replace('\r', "\n");
     if text.contains('\0') {
-        return Err("it is not a text file".to_owned());
+        return Err(io::Error::new(ErrorKind::InvalidData, "it is not a text file"));
     }
     Ok(text)
 }

@@ -57,6 +57,11 @@ impl FailureProbability {
         self.likelihood_calls
     }
 
+    /// The calls of the likelihood that failed. They count as zero likelihood.
+    pub fn likelihood_failures(&self) -> usize {
+        self.likelihood_failures
+    }
+
     /// How the analysis ended.
     pub fn status(&self) -> &Status {
         &self.status

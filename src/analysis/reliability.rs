@@ -79,6 +79,7 @@ struct Outcome {
     bound: f64,
     shortfall: Option<&'static str>,
     hits: Vec<f64>,
+    met_zero: bool,
 }
 
 impl<'a> Reliability<'a> {
@@ -109,6 +110,7 @@ impl<'a> Reliability<'a> {
     /// Its parameters are found by name, so the prior here may have more, such as a future load. The
     /// surrogate's doubt where failure lies is added to the coefficient of variation. If it is large,
     /// the result is not converged: update again with a smaller [tolerance](crate::Auto::tolerance).
+    /// As in the posterior, parameters at which it expects a run to fail are left out.
     pub fn given_surrogate(self, surrogate: &'a StandIn<'a>) -> Self {
         Self { data: Some(Data::Surrogate(surrogate)), ..self }
     }
@@ -188,6 +190,9 @@ impl<'a> Reliability<'a> {
         let doubt = sds.iter().sum::<f64>() / sds.len().max(1) as f64;
         let unknown = (doubt > MAX_DOUBT)
             .then_some("the surrogate is too unsure of the likelihood where failure lies");
+        let likelihood_failures = data.as_ref().map_or(0, |data| data.failures().count);
+        let hidden = "runs of the likelihood failed on the way to failure, and the probability leaves those parameters out";
+        let unknown = unknown.or((likelihood_failures > 0 && lower.met_zero).then_some(hidden));
         let shortfall =
             lower.shortfall.or(upper.as_ref().and_then(|upper| upper.shortfall)).or(unknown);
         let counted = data.as_ref().filter(|_| places.is_empty());
@@ -200,7 +205,7 @@ impl<'a> Reliability<'a> {
             calls: event.calls(),
             failures: event.failures().count,
             likelihood_calls: counted.map_or(0, Evaluator::calls),
-            likelihood_failures: data.as_ref().map_or(0, |data| data.failures().count),
+            likelihood_failures,
             status: if is_spent {
                 Status::BudgetSpent
             } else {
@@ -268,6 +273,7 @@ impl<'a> Reliability<'a> {
             bound: bound.unwrap_or(probability),
             shortfall,
             hits,
+            met_zero: passes.iter().any(|pass| pass.met_zero),
         })
     }
 }

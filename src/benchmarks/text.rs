@@ -14,7 +14,8 @@ pub(super) struct TextFile<'a> {
 
 impl<'a> TextFile<'a> {
     pub(super) fn read(path: &'a Path) -> Result<Self, Error> {
-        let text = crate::text::read(path, MAX_MIB).map_err(|reason| Error::file(path, reason))?;
+        let text = crate::text::read(path, MAX_MIB)
+            .map_err(|error| Error::file(path, error.to_string()))?;
         Ok(Self { path, text })
     }
 

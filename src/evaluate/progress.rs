@@ -26,7 +26,8 @@ impl Level {
     pub(crate) fn new(ln_evidence: f64, distance: f64) -> Self {
         Self {
             calls: 0,
-            ln_evidence,
+            // These also turn NaN into a number.
+            ln_evidence: ln_evidence.max(f64::NEG_INFINITY),
             distance: distance.max(0.0),
             probability: None,
             probability_band: None,

@@ -151,7 +151,7 @@ pub(super) fn load<T: Stored>(
             }
             _ => return Err(format!("it is no saved {kind}")),
         }
-        let bytes = crate::text::read_bytes(path, MAX_MIB)?;
+        let bytes = crate::text::read_bytes(path, MAX_MIB).map_err(|error| error.to_string())?;
         let (body, _) = bytes
             .split_last_chunk()
             .filter(|(body, checksum)| crc32fast::hash(body).to_le_bytes() == **checksum)

@@ -40,8 +40,10 @@ pub struct Table {
     /// Each wanted name, folded, and its column in the file from one.
     columns: Vec<(String, usize)>,
     rows: Vec<Row>,
-    /// `None` if the file does not show it.
-    mark: Option<DecimalMark>,
+    /// Each column's decimal mark, if its own cells show it.
+    marks: Vec<Option<DecimalMark>>,
+    /// The mark that the rest of the file suggests. It may make a cell a fraction, but never thousands.
+    usual_mark: Option<DecimalMark>,
 }
 
 /// Letter case and runs of white space do not tell names apart.
@@ -123,6 +125,7 @@ impl Table {
         count_within("the number of columns", columns.len(), 1..=usize::MAX)?;
         let wanted: Vec<String> = columns.iter().map(|name| folded(name)).collect();
         crate::text::read(path, MAX_MIB)
+            .map_err(|error| error.to_string())
             .and_then(|text| Self::parse(path, &text, wanted))
             .map_err(|reason| Error::file(path, reason))
     }
@@ -144,7 +147,7 @@ impl Table {
             header.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         let needed = columns.iter().map(|column| column.1).max().unwrap_or(0);
 
-        let (mut kept, mut marks) = (Vec::new(), [false; 2]);
+        let (mut kept, mut marks) = (Vec::new(), vec![[false; 2]; columns.len()]);
         for row in rows(text, delimiter)
             .filter(|row| !row.as_ref().is_ok_and(|row| row.line <= header.line))
         {
@@ -158,32 +161,37 @@ impl Table {
             }
             let cells: Vec<String> =
                 columns.iter().map(|(_, column)| cells[column - 1].clone()).collect();
-            cells
-                .iter()
-                .filter_map(|cell| cell::implied_mark(cell))
-                .for_each(|mark| marks[usize::from(mark == DecimalMark::Comma)] = true);
+            for (cell, seen) in cells.iter().zip(&mut marks) {
+                cell::implied_mark(cell)
+                    .into_iter()
+                    .for_each(|mark| seen[usize::from(mark == DecimalMark::Comma)] = true);
+            }
             kept.push(Row { line, cells });
         }
-        let mark = match marks {
-            [true, false] => Some(DecimalMark::Point),
-            [false, true] => Some(DecimalMark::Comma),
-            // Where commas part the cells, a decimal comma would have had to be quoted.
-            [false, false]
-                if delimiter == b','
-                    && !kept.iter().flat_map(|row| &row.cells).any(|cell| cell.contains(',')) =>
-            {
-                Some(DecimalMark::Point)
-            }
-            _ => None,
+        let only = |seen: [bool; 2]| {
+            (seen[0] != seen[1]).then_some(if seen[0] {
+                DecimalMark::Point
+            } else {
+                DecimalMark::Comma
+            })
         };
-        Ok(Self { path: path.to_owned(), columns, rows: kept, mark })
+        let anywhere = [0, 1].map(|mark| marks.iter().any(|seen| seen[mark]));
+        // Where commas part the cells, a decimal comma would have had to be quoted.
+        let usual_mark = only([anywhere[0] || (delimiter == b',' && !anywhere[1]), anywhere[1]]);
+        Ok(Self {
+            path: path.to_owned(),
+            columns,
+            rows: kept,
+            marks: marks.into_iter().map(only).collect(),
+            usual_mark,
+        })
     }
 
     /// Sets the decimal mark. By default the file's own numbers show it, and a cell such as `1,234`
     /// is an error if they do not.
     #[must_use]
     pub fn decimal_mark(self, mark: DecimalMark) -> Self {
-        Self { mark: Some(mark), ..self }
+        Self { marks: vec![Some(mark); self.columns.len()], ..self }
     }
 
     /// Only the rows with this `value` in a column, in any letter case, or with the same number.
@@ -195,7 +203,13 @@ impl Table {
                 || (number.is_some() && self.number(row, place) == Ok(number))
         };
         let rows = self.rows.iter().filter(matches).cloned().collect();
-        Ok(Self { path: self.path.clone(), columns: self.columns.clone(), rows, mark: self.mark })
+        Ok(Self {
+            path: self.path.clone(),
+            columns: self.columns.clone(),
+            rows,
+            marks: self.marks.clone(),
+            usual_mark: self.usual_mark,
+        })
     }
 
     /// The number of rows.
@@ -249,10 +263,21 @@ impl Table {
 
     fn number(&self, row: &Row, place: usize) -> Result<Option<f64>, Error> {
         let (text, (name, column)) = (&row.cells[place], &self.columns[place]);
-        let [point, comma] = [DecimalMark::Point, DecimalMark::Comma]
-            .map(|mark| cell::read(text, mark).filter(|_| self.mark.is_none_or(|own| own == mark)));
+        let [point, comma] = [DecimalMark::Point, DecimalMark::Comma].map(|mark| {
+            cell::read(text, mark).filter(|_| self.marks[place].is_none_or(|own| own == mark))
+        });
         let problem = match (point, comma) {
             _ if text.is_empty() => return Ok(None),
+            (Some(point), Some(comma))
+                if self.usual_mark == Some(DecimalMark::Point) && point.abs() < comma.abs() =>
+            {
+                return Ok(Some(point));
+            }
+            (Some(point), Some(comma))
+                if self.usual_mark == Some(DecimalMark::Comma) && comma.abs() < point.abs() =>
+            {
+                return Ok(Some(comma));
+            }
             (Some(point), Some(comma)) if point != comma => {
                 format!("could be {point} or {comma}: set Table::decimal_mark")
             }

@@ -109,10 +109,22 @@ impl Posterior {
                 fs::read_to_string(path.join("posterior/.zattrs"))
                     .is_ok_and(|text| text.contains("\"inference_library\":\"bayesbus\""))
             };
-            let is_empty = || fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_none());
+            let holds_only = |own: &[&str]| {
+                fs::read_dir(&path).is_ok_and(|entries| {
+                    entries.flatten().all(|entry| own.iter().any(|name| entry.file_name() == *name))
+                })
+            };
             let replaces = path.exists();
-            if replaces && !is_ours() && !is_empty() {
-                return Err(io::Error::other("it exists, and is no store from this library"));
+            if replaces
+                && !holds_only(if is_ours() {
+                    &[".zgroup", ".zattrs", ".zmetadata", "posterior"]
+                } else {
+                    &[]
+                })
+            {
+                return Err(io::Error::other(
+                    "it exists, and is no store from this library, or has been added to",
+                ));
             }
             let draft = drafts().tempdir_in(path.parent().unwrap_or(&path))?;
             let (new, old) = (draft.path().join("new"), draft.path().join("old"));

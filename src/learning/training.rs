@@ -22,6 +22,8 @@ const PENALTY_DEPTH: f64 = 200.0;
 const FLAT_WITH_OUTPUTS: f64 = 1e-3;
 /// Past this many runs, the classifier waits until they have grown by a thirtieth.
 const CHEAP_TO_CLASSIFY: usize = 150;
+/// An earlier run's point is found again from its parameters to well within this.
+const REPEAT: f64 = 1e-5;
 const FEWEST_TO_FIT: usize = 2;
 
 /// The runs with a finite `ln L`, and apart from them those that failed or had zero likelihood.
@@ -116,7 +118,7 @@ impl<'a> TrainingSet<'a> {
         let mut set = Self { given_bound, ..Self::empty(chart, keep_outputs, stream) };
         set.inherit(evaluator)?;
         let size = size.saturating_sub(set.values.len());
-        let first = set.design.take(size, design_spread(dimension));
+        let first = set.fresh_design(size, design_spread(dimension))?;
         set.run(evaluator, &first)?;
         while evaluator.halt().is_none() && set.runs() < limit {
             let flat = set.is_flat(evaluator);
@@ -141,6 +143,22 @@ impl<'a> TrainingSet<'a> {
             < FLAT_WITH_OUTPUTS
     }
 
+    /// The design's next points, but for those that an earlier update with this seed has run.
+    fn fresh_design(&mut self, count: usize, spread: f64) -> Result<Vec<f64>, Error> {
+        let (mut points, mut repeats, known) = (Vec::new(), 0, self.all_sites());
+        while points.len() < count * self.dimension {
+            let point = self.design.take(1, spread);
+            if repeats < self.inherited
+                && nearest(&self.chart.sites_of(&point)?, &known).1.sqrt() < REPEAT
+            {
+                repeats += 1;
+            } else {
+                points.extend(point);
+            }
+        }
+        Ok(points)
+    }
+
     /// Runs a batch more of the design, up to `limit` runs in all. Returns whether any was made.
     pub(crate) fn extend_design(
         &mut self,
@@ -148,7 +166,7 @@ impl<'a> TrainingSet<'a> {
         limit: usize,
     ) -> Result<bool, Error> {
         let points =
-            self.design.take(evaluator.batch_size().min(limit.saturating_sub(self.runs())), 1.0);
+            self.fresh_design(evaluator.batch_size().min(limit.saturating_sub(self.runs())), 1.0)?;
         Ok(!self.run(evaluator, &points)?.is_empty())
     }
 

@@ -12,7 +12,9 @@ use crate::numerics::weights::{mean_and_sd, quantiles};
 
 const MAX_MODES: usize = 32;
 /// Of more parameters than this, an even selection is searched.
-const MAX_AXES: usize = 30;
+const MAX_AXES: usize = 200;
+/// Slanted planes are tried in up to this many dimensions.
+const MAX_SLANTED: usize = 30;
 /// A valley parts two modes if it is surely below this share of the lower peak. The horns of a
 /// ring's or a bent ridge's projection stand less high than that.
 const VALLEY: f64 = 0.12;
@@ -38,7 +40,8 @@ impl Posterior {
     /// The separate modes, up to 32, the heaviest first. A posterior in one piece has one.
     ///
     /// Two modes are separate if a plane divides them on which the density is under about a tenth of
-    /// the lower one's. A mode needs some 30 effective samples to be seen.
+    /// the lower one's. A mode needs some 30 effective samples to be seen. Above 30 parameters the
+    /// planes are normal to their axes, and above 200 to an even selection of those.
     pub fn modes(&self) -> Vec<Mode> {
         let count = self.names.len();
         let describe = |members: Vec<usize>| {
@@ -106,13 +109,14 @@ fn projections(points: &[f64], counts: &[f64]) -> Vec<Vec<f64>> {
     let dimension = points.len() / counts.len();
     let mut projections: Vec<Vec<f64>> =
         (0..dimension).map(|axis| column(points, dimension, axis)).collect();
+    if !(2..=MAX_SLANTED).contains(&dimension) {
+        return projections;
+    }
     let (centre, covariance) = moments(points, counts);
     let regularised =
         &covariance + DMatrix::identity(dimension, dimension) * 1e-10 * covariance.trace();
-    let Some(whitened) = Ellipsoid::new(centre, &regularised)
-        .ok()
-        .filter(|_| dimension > 1)
-        .map(|shape| shape.whiten_all(points))
+    let Some(whitened) =
+        Ellipsoid::new(centre, &regularised).ok().map(|shape| shape.whiten_all(points))
     else {
         return projections;
     };

@@ -9,11 +9,15 @@ use super::subset::Subset;
 use crate::error::Error;
 use crate::numerics::points::{gather, nth_largest, row};
 use crate::numerics::random::Streams;
-use crate::numerics::weights::systematic;
+use crate::numerics::weights::{normalised, systematic};
 
 const LEVEL_PROBABILITY: f64 = 0.1;
 /// The levels end at this probability, so that an impossible event ends too.
 const LEAST_PROBABILITY: f64 = 1e-30;
+/// A level that closes less than this share of the gap to the event has met a dead end.
+const DEAD_END: f64 = 1e-6;
+/// The families that must share the evidence before their scatter is believed.
+const FEWEST_FAMILIES: f64 = 20.0;
 const MAX_LEVELS: usize = 100;
 const MAX_DATA_LEVELS: usize = 200;
 
@@ -37,6 +41,8 @@ pub(crate) struct Pass {
     pub shares: Vec<[f64; 2]>,
     /// The last level's points in the event.
     pub hits: Vec<f64>,
+    /// Whether a move on the way to the event met zero likelihood.
+    pub met_zero: bool,
 }
 
 /// The samples of one level. The event is a `score` of zero or more.
@@ -45,6 +51,7 @@ struct Chains {
     values: Vec<f64>,
     scores: Vec<f64>,
     families: Vec<usize>,
+    met_zero: bool,
 }
 
 impl Pass {
@@ -63,6 +70,7 @@ impl Pass {
                 values: vec![0.0; size],
                 scores: Vec::new(),
                 families: (0..size).collect(),
+                met_zero: false,
             },
             Some(data) => {
                 let mut subset = Subset::from_prior(*data, size, streams)?;
@@ -79,6 +87,7 @@ impl Pass {
                     values: gather(&values, 1, &chosen),
                     scores: Vec::new(),
                     families,
+                    met_zero: false,
                 }
             }
         };
@@ -88,6 +97,8 @@ impl Pass {
 
         let (mut sampler, mut level_probability) = (ConditionalSampler::new(dimension), 1.0);
         let mut shortfall = (chains.scores.len() < size).then_some(Shortfall::CutShort);
+        let (first_bound, mut last_threshold, mut is_dead_end) =
+            (chains.bound_if_none(), f64::NEG_INFINITY, false);
         for level in 0.. {
             if shortfall.is_some() {
                 break;
@@ -95,7 +106,10 @@ impl Pass {
             let Some(threshold) = chains.next_threshold() else { break };
             let seeds: Vec<usize> =
                 (0..size).filter(|&index| chains.scores[index] > threshold).collect();
-            if seeds.is_empty() || level == MAX_LEVELS || level_probability < LEAST_PROBABILITY {
+            is_dead_end = seeds.is_empty()
+                || threshold - std::mem::replace(&mut last_threshold, threshold)
+                    < DEAD_END * -threshold;
+            if is_dead_end || level == MAX_LEVELS || level_probability < LEAST_PROBABILITY {
                 // A plateau may still hide a small event.
                 shortfall = (!chains.scores.iter().any(|&score| score >= 0.0))
                     .then_some(Shortfall::NoEvent);
@@ -121,21 +135,31 @@ impl Pass {
             .for_each(|&hit| pass.shares[chains.families[hit]][1] += 1.0 / hits.len() as f64);
         pass.probability =
             level_probability * hits.len() as f64 / chains.scores.len().max(1) as f64;
-        // The rule of three, with a family for an independent trial.
-        let mut families = chains.families[..chains.scores.len()].to_vec();
-        families.sort_unstable();
-        families.dedup();
-        let bound = (2.0 * pass.probability + level_probability * 3.0 / families.len() as f64)
-            .min(level_probability);
+        // Past a dead end the event may lie anywhere, and only the first level has looked there.
+        let bound = if is_dead_end {
+            first_bound
+        } else {
+            (2.0 * pass.probability + level_probability * chains.bound_if_none())
+                .min(level_probability)
+        };
         Ok(Self {
             shortfall: shortfall.map(|shortfall| (shortfall, bound)),
             hits: gather(&chains.points, dimension, &hits),
+            met_zero: chains.met_zero,
             ..pass
         })
     }
 }
 
 impl Chains {
+    /// The event's largest likely share of this level if no sample is in it: the rule of three, with a
+    /// family for an independent trial.
+    fn bound_if_none(&self) -> f64 {
+        let families: std::collections::HashSet<_> =
+            self.families[..self.scores.len()].iter().collect();
+        (3.0 / families.len() as f64).min(1.0)
+    }
+
     /// The score that the next level exceeds, or `None` if enough of this one is in the event.
     fn next_threshold(&self) -> Option<f64> {
         let threshold = nth_largest(
@@ -164,6 +188,7 @@ impl Chains {
             values: gather(&self.values, 1, &seeds),
             scores: gather(&self.scores, 1, &seeds),
             families,
+            met_zero: self.met_zero,
         };
         sampler.start_level(&next.points);
         while next.scores.len() < size {
@@ -181,6 +206,7 @@ impl Chains {
             if values.len() < count || scores.len() < allowed.len() {
                 return Ok(None);
             }
+            next.met_zero |= values.contains(&f64::NEG_INFINITY);
             let start = next.scores.len();
             next.points.extend_from_within(first * dimension..(first + count) * dimension);
             next.values.extend_from_within(first..first + count);
@@ -207,9 +233,7 @@ impl Chains {
 ///
 /// It is a ratio of two sums over independent families, so each family's two shares give its error.
 pub(crate) fn pooled(passes: &[Pass]) -> (f64, f64) {
-    let evidences = crate::numerics::weights::normalised(
-        &passes.iter().map(|pass| pass.ln_evidence).collect::<Vec<_>>(),
-    );
+    let evidences = normalised(&passes.iter().map(|pass| pass.ln_evidence).collect::<Vec<_>>());
     let probability: f64 =
         passes.iter().zip(&evidences).map(|(pass, weight)| weight * pass.probability).sum();
     if probability == 0.0 {
@@ -221,5 +245,17 @@ pub(crate) fn pooled(passes: &[Pass]) -> (f64, f64) {
         };
         pass.shares.iter().map(|shares| pull(shares).powi(2)).sum::<f64>()
     };
-    (probability.min(1.0), passes.iter().zip(&evidences).map(squares).sum::<f64>().sqrt())
+    let concentration: f64 = passes
+        .iter()
+        .zip(&evidences)
+        .flat_map(|(pass, weight)| {
+            pass.shares.iter().map(move |shares| (weight * shares[0]).powi(2))
+        })
+        .sum();
+    let variance = passes.iter().zip(&evidences).map(squares).sum::<f64>() / (1.0 - concentration);
+    // A lone family has no scatter, since its two shares are both one.
+    (
+        probability.min(1.0),
+        if concentration * FEWEST_FAMILIES <= 1.0 { variance.sqrt() } else { 1.0 },
+    )
 }

@@ -218,11 +218,18 @@ fn certain_or_impossible_failure() -> Result<(), Error> {
     let impossible = Reliability::new(&prior, |x: &[f64]| x[0] * x[0] + 1.0).run()?;
     assert!(
         impossible.probability() == 0.0
-            && impossible.bounds().1 < 1e-7
+            && impossible.bounds().1 == 3.0 / 5000.0
             && impossible.calls() < 200_000,
         "{impossible}"
     );
     assert!(!impossible.is_converged() && impossible.to_string().contains("below"));
+
+    // The levels close in on zero, away from the true failures.
+    let misleading =
+        Reliability::new(&prior, |x: &[f64]| (1.0 + x[0] * x[0]).min(10.0 * (4.5 - x[0]))).run()?;
+    assert!(!misleading.is_converged() && misleading.bounds().1 > phi(-4.5));
+    let remote = Reliability::new(&prior, |x: &[f64]| 40.0 - x[0]).run()?;
+    assert!(remote.probability() == 0.0 && remote.bounds().1 < 1e-29, "{remote}");
 
     // A limit state that gives no slope to follow is no better than counting.
     let stepped =
@@ -240,6 +247,10 @@ fn failed_runs_widen_the_answer_to_bounds() -> Result<(), Error> {
     let fragile = |x: &[f64]| if x[0] < -2.8 { Err("diverged") } else { Ok(3.0 - x[0]) };
     let found = Reliability::new(&standard_normal(1), fragile).run()?;
     assert_estimates(&found, phi(-3.0));
+    let crashing = LogLikelihood::new(|x: &[f64]| if x[0] > 2.6 { f64::NAN } else { base(x) });
+    let hidden =
+        Reliability::new(&standard_normal(1), |x: &[f64]| 2.5 - x[0]).given(&crashing).run()?;
+    assert!(hidden.likelihood_failures() > 0 && !hidden.is_converged(), "{hidden}");
     assert!(
         found.failures() > 0
             && (found.bounds().1 / (phi(-3.0) + phi(-2.8))).ln().abs() < STANDARD_ERRORS * 0.1,

@@ -62,6 +62,7 @@ fn a_doubtful_cell_is_named_by_line_and_column() -> Result<(), Error> {
             "line 2, column 1 (\"depth\"): \"1,234\" could be 1234 or 1.234",
         ),
         ("depth;T °C\n1.234;2\n", "could be 1.234 or 1234"),
+        ("depth;T °C\n1.1;32,410\n", "could be 32410 or 32.41"),
         ("depth,T °C\n1,5,2,5\n", "line 2 has 4 cells"),
         ("depth,T °C\n1\n", "line 2 has 1 cells"),
         ("depth,T °C,note\n1,2,\"open\n3,4,\n", "line 2 opens a quote"),
@@ -140,6 +141,10 @@ fn samples_go_to_csv_exactly_and_names_stay_text() -> Result<(), Error> {
     );
     assert_names(posterior.write_csv(folder.path().join("missing/samples.csv")), "missing");
     assert_names(posterior.write_csv(folder.path()), "not a regular file");
+    let mut protected = path.metadata().unwrap().permissions();
+    protected.set_readonly(true);
+    fs::set_permissions(&path, protected).unwrap();
+    assert_names(posterior.write_csv(&path), "read-only");
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     Ok(())
 }
@@ -159,12 +164,14 @@ fn a_zarr_store_stays_in_its_folder_and_replaces_only_its_own_kind() -> Result<(
         (AWKWARD.len() + 2, 1)
     );
     assert_names(posterior.write_zarr(folder.path()), "no store from this library");
-    assert!(store.join(".zmetadata").is_file());
+    fs::write(store.join("notes.txt"), "mine").unwrap();
+    assert_names(posterior.write_zarr(&store), "no store from this library");
+    assert!(store.join(".zmetadata").is_file() && store.join("notes.txt").is_file());
     Ok(())
 }
 
 #[test]
-#[ignore = "needs python3 with the packages arviz and zarr<3"]
+#[ignore = "needs python3 with tests/peers/requirements.txt"]
 fn arviz_opens_the_store() -> Result<(), Error> {
     let (folder, posterior) = (tempdir().unwrap(), awkward_posterior());
     posterior.write_zarr(folder.path().join("store"))?;
@@ -199,6 +206,7 @@ struct Boundless;
 impl Method for Boundless {
     fn run(&self, evaluator: &mut bayesbus::Evaluator<'_>) -> Result<bayesbus::Estimate, Error> {
         evaluator.finish_level(f64::NEG_INFINITY, f64::INFINITY);
+        evaluator.finish_level(f64::NAN, f64::NAN);
         Ok(bayesbus::Estimate::new(
             vec![0.5],
             evaluator.evaluate(&[0.5])?,

@@ -403,6 +403,20 @@ fn stored_outputs_serve_new_measurements_noise_and_priors() -> Result<(), Error>
 }
 
 #[test]
+fn earlier_runs_of_the_same_design_are_not_made_again() -> Result<(), Error> {
+    let ((_folder, path), till, prior) = (new_path(), Till::default(), standard_normal(1));
+    Update::new(&prior, &till.likelihood(1.0)).max_calls(2).journal(&path).run(Auto::default())?;
+    let earlier = EarlierRuns::from_journal(&path)?;
+    assert!(
+        Update::new(&prior, &till.likelihood(1.2))
+            .earlier_runs(&earlier)
+            .run(Auto::default())?
+            .is_converged()
+    );
+    Ok(())
+}
+
+#[test]
 fn a_table_of_runs_seeds_every_surrogate_method() -> Result<(), Error> {
     let (prior, likelihood) = (
         independent(Marginal::normal(0.0, 1.0)?.truncated(-9.0, 9.0)?, 1),

@@ -152,6 +152,11 @@ fn a_wrong_set_up_stops_the_update_and_is_no_failed_run() {
             Error::ModelFailed { .. }
         ));
     }
+    for (text, cause) in
+        [("no-such-solver $1", "could not be started"), ("kill -TERM $$", "interrupted")]
+    {
+        assert_names(update(script(&folder, text).build().unwrap(), &Auto::default(), 50), cause);
+    }
     assert_names(script(&folder, "echo {{stiffness}}").build(), "\"stiffness\", and no parameter");
     assert_names(
         Program::builder(&prior, ["solver"]).template("deck", "x0 = ${x0}").build(),
@@ -211,9 +216,11 @@ fn under_slurm() -> Result<(), Error> {
         let missing = Program::builder(&standard_normal(1), ["no-such-solver", "{{x0}}"])
             .launcher(launcher)
             .work_folder(folder.path());
-        for (program, cause) in
-            [(refused, "nowhere"), (missing, "no-such-solver: program not found")]
-        {
+        for (program, cause) in [
+            (refused, "nowhere"),
+            (missing, "no-such-solver: program not found"),
+            (job("scancel $SLURM_JOB_ID; sleep 60"), "interrupted"),
+        ] {
             assert!(
                 matches!(program.build()?.evaluate(&[1.0]), Err(ModelError::Fatal(message)) if message.contains(cause)),
                 "{cause}"

@@ -165,7 +165,7 @@ impl Drop for Server {
 }
 
 #[test]
-#[ignore = "needs python3 with the package umbridge"]
+#[ignore = "needs python3 with tests/peers/requirements.txt"]
 fn against_the_real_server() -> Result<(), Error> {
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/peers/umbridge_server.py");
     let mut server = Server(

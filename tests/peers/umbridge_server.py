@@ -39,7 +39,7 @@ def main() -> None:
         run_app(app, sock=listener, print=None)
 
     # serve_models has no option for the address, and would listen on all of them.
-    web.run_app = run_on_loopback  # type: ignore[assignment]
+    web.run_app = run_on_loopback
     umbridge.serve_models([Forward("forward")], max_workers=2)
 
 

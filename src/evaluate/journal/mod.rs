@@ -49,10 +49,12 @@ impl Journal {
             .create(true)
             .open(path)
             .map_err(|error| refuse(error.to_string()))?;
-        // Some network file systems have no locks, and must do without.
-        if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            return Err(refuse("another update is using it".to_owned()));
-        }
+        file.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => refuse("another update is using it".to_owned()),
+            TryLockError::Error(error) => refuse(format!(
+                "it cannot be locked, so put it on a file system that has locks: {error}"
+            )),
+        })?;
         let contents = Contents::read(&file).and_then(|contents| {
             match contents.header.as_ref().and_then(|stored| stored.mismatch(&contents.runs, header, likelihood)) {
                 Some(mismatch) => Err(format!("it was written for another problem: {mismatch}. Choose a new file. If the model is the same, Update::earlier_runs reuses this one")),
@@ -98,7 +100,11 @@ impl Journal {
         cost: Duration,
     ) -> Result<(), Error> {
         let line = record::write_run(parameters, result);
-        self.with_writer(|writer| writer.append(&line, cost))
+        // The run has been paid for, so the error is its last refuge.
+        let keep = |error: io::Error| {
+            io::Error::other(format!("{error}. This run is not in it: {}", line.trim_end()))
+        };
+        self.with_writer(|writer| writer.append(&line, cost).map_err(keep))
     }
 
     pub(super) fn sync(&self) -> Result<(), Error> {
@@ -109,7 +115,7 @@ impl Journal {
         let outcome = action(&mut self.writer.lock().unwrap_or_else(PoisonError::into_inner));
         outcome.map_err(|error| Error::Journal {
             path: self.path.clone(),
-            reason: format!("it cannot be written: {error}. The runs in it are safe"),
+            reason: format!("its runs are safe, but it cannot be written: {error}"),
         })
     }
 

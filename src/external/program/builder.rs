@@ -123,7 +123,7 @@ impl ProgramBuilder {
 
     /// Puts these words before the command, such as `["srun", "--ntasks=1"]` or `["sbatch", "--mem=4G"]`.
     ///
-    /// Under those two, a job that never starts ends the update, and is no failed run. The
+    /// Under those two, a job that is refused or cancelled ends the update, and is no failed run. The
     /// [work folder](Self::work_folder) must be one that the nodes share.
     pub fn launcher(mut self, words: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
         self.launcher = words.into_iter().map(Into::into).collect();
@@ -171,7 +171,7 @@ impl ProgramBuilder {
                 Source::Text(text) => Input::Filled(parse(text.as_bytes(), &name)?),
                 Source::TemplateFile(file) => Input::Filled(parse(
                     &crate::text::read_bytes(&file, MAX_FILE_MIB)
-                        .map_err(|reason| Error::file(&file, reason))?,
+                        .map_err(|error| Error::file(&file, error.to_string()))?,
                     &file,
                 )?),
                 Source::Copy(file) if file.is_file() => Input::Copied(absolute(&file)?),

@@ -11,6 +11,8 @@ use super::process::{STDERR, STDOUT, tail, wait};
 
 /// A job prints this on standard error once it has left the queue and found its program.
 const STARTED: &str = "bayesbus: the job has started";
+/// It prints this once its program has ended. `sbatch --wait` may take half a minute more to notice.
+const FINISHED: &str = "bayesbus: the job has finished";
 const SCRIPT: &str = "bayesbus-job.sh";
 /// Where `sbatch` itself writes.
 const SUBMISSION: [&str; 2] = ["bayesbus-sbatch.out", "bayesbus-sbatch.err"];
@@ -55,7 +57,7 @@ impl Launcher {
     pub(super) fn prefix(&self, folder: &Path) -> io::Result<Vec<OsString>> {
         let (output, error) = (format!("--output={STDOUT}"), format!("--error={STDERR}"));
         let script = format!(
-            "#!/bin/sh\ncommand -v \"$1\" >/dev/null || {{ printf '%s: program not found\\n' \"$1\" >&2; exit 127; }}\necho '{STARTED}' >&2\nexec \"$@\"\n"
+            "#!/bin/sh\ncommand -v \"$1\" >/dev/null || {{ printf '%s: program not found\\n' \"$1\" >&2; exit 127; }}\necho '{STARTED}' >&2\n\"$@\"\nstatus=$?\necho '{FINISHED}' >&2\nexit $status\n"
         );
         let added: &[&str] = match self.kind {
             Kind::Prefix => return Ok(self.words.clone()),
@@ -77,10 +79,16 @@ impl Launcher {
         !self.has_queue() || (read().is_ok() && String::from_utf8_lossy(&head).contains(STARTED))
     }
 
+    /// Whether the job's script saw its program end. A job that was cancelled or lost did not.
+    pub(super) fn has_finished(&self, folder: &Path) -> bool {
+        self.has_queue() && tail(&folder.join(STDERR)).contains(FINISHED)
+    }
+
     /// The end of what the launcher and the program said on standard error.
     pub(super) fn complaint(&self, folder: &Path) -> String {
         (tail(&folder.join(SUBMISSION[1])) + &tail(&folder.join(STDERR)))
             .replace(STARTED, "")
+            .replace(FINISHED, "")
             .trim()
             .to_owned()
     }

@@ -7,10 +7,11 @@ mod process;
 mod template;
 
 use std::ffi::OsString;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitStatus};
 use std::time::Duration;
-use std::{fmt, fs, io};
+use std::{fmt, fs, io, thread};
 
 pub use builder::ProgramBuilder;
 pub use numbers::read_numbers;
@@ -20,6 +21,9 @@ use self::template::Template;
 use crate::likelihood::{Model, ModelError};
 
 const MAX_FILE_MIB: u64 = 256;
+/// SIGHUP, SIGINT and SIGTERM come from a person or a scheduler. SIGKILL may also mean too little memory.
+const INTERRUPTIONS: [i32; 3] = [1, 2, 15];
+const KILL: i32 = 9;
 
 type Reader = Box<dyn Fn(&str) -> Result<Vec<f64>, String> + Send + Sync>;
 
@@ -32,7 +36,7 @@ enum Input {
 ///
 /// A run fails if the program exits with an error, passes its time limit, or leaves no finite
 /// outputs. Its folder is then kept, and the message holds the end of standard error. A program that
-/// cannot be started ends the update.
+/// cannot be started, or is interrupted from outside, ends the update.
 ///
 /// ```
 /// use bayesbus::external::Program;
@@ -109,10 +113,7 @@ impl Program {
             };
             format!("{problem}, in {}{said}", folder.display())
         };
-        match self
-            .execute(&folder, parameters)
-            .and_then(|()| self.collect(&folder).map_err(ModelError::Failed))
-        {
+        match self.execute(&folder, parameters).and_then(|()| self.collect(&folder)) {
             Ok(outputs) => {
                 if !self.keep_folders {
                     // A folder that stays behind is no reason to lose the run.
@@ -158,9 +159,10 @@ impl Program {
                     ModelError::Fatal(format!("cannot start {:?}: {error}", words[0]))
                 })?;
 
-        let has_started = || self.launcher.has_started(folder);
+        let is_working =
+            || self.launcher.has_started(folder) && !self.launcher.has_finished(folder);
         let status = match self.time_limit {
-            Some(limit) => process::wait(&mut child, limit, has_started).map_err(fatal)?,
+            Some(limit) => process::wait(&mut child, limit, is_working).map_err(fatal)?,
             None => Some(child.wait().map_err(fatal)?),
         };
         let Some(status) = status else {
@@ -171,33 +173,67 @@ impl Program {
                 self.time_limit.unwrap_or_default()
             )));
         };
-        if status.success() {
-            return Ok(());
-        }
-        // By convention, a launcher exits with 126 or 127 if it cannot run its program.
-        let is_unlaunched =
-            !self.launcher.words.is_empty() && matches!(status.code(), Some(126 | 127));
-        if is_unlaunched || !has_started() {
-            return Err(ModelError::Fatal(format!(
-                "{:?} ended with {status} and did not start the program",
-                words[0]
-            )));
-        }
-        process::pause_if_interrupted(status);
-        Err(ModelError::Failed(format!("the program ended with {status}")))
+        self.judge(folder, status)
     }
 
-    fn collect(&self, folder: &Path) -> Result<Vec<f64>, String> {
-        let text = crate::text::read(&folder.join(&self.output_file), MAX_FILE_MIB);
-        let outputs = text.and_then(|text| (self.reader)(&text)).map_err(|reason| {
+    /// Tells a fault of these parameters from one of the set-up, which must not reach the journal.
+    fn judge(&self, folder: &Path, status: ExitStatus) -> Result<(), ModelError> {
+        // By convention, 126 and 127 mean that a program or a library could not be found or run.
+        if !self.launcher.has_started(folder) || matches!(status.code(), Some(126 | 127)) {
+            return Err(ModelError::Fatal(format!("the program could not be started ({status})")));
+        }
+        let (signal, is_cut_off) = (
+            process::signal(status),
+            self.launcher.has_queue() && !self.launcher.has_finished(folder),
+        );
+        let is_overtime = self.launcher.has_queue()
+            && self.launcher.complaint(folder).contains("DUE TO TIME LIMIT");
+        if is_overtime || signal == Some(KILL) {
+            // If a whole allocation is ending, this process is next, and must go before it records a failure.
+            thread::sleep(process::GRACE);
+            if is_overtime {
+                return Err(ModelError::Failed("the job passed Slurm's time limit".to_owned()));
+            }
+        }
+        if is_cut_off || signal.is_some_and(|signal| INTERRUPTIONS.contains(&signal)) {
+            return Err(ModelError::Fatal(format!(
+                "the program was interrupted from outside ({status})"
+            )));
+        }
+        if status.success() {
+            Ok(())
+        } else {
+            Err(ModelError::Failed(format!("the program ended with {status}")))
+        }
+    }
+
+    fn collect(&self, folder: &Path) -> Result<Vec<f64>, ModelError> {
+        let unreadable = |reason: String| {
             format!("cannot read the outputs from {}: {reason}", self.output_file.display())
-        })?;
+        };
+        let text =
+            crate::text::read(&folder.join(&self.output_file), MAX_FILE_MIB).map_err(|error| {
+                match error.kind() {
+                    ErrorKind::NotFound | ErrorKind::InvalidData => {
+                        ModelError::Failed(unreadable(error.to_string()))
+                    }
+                    _ => ModelError::Fatal(unreadable(error.to_string())),
+                }
+            })?;
+        let outputs =
+            (self.reader)(&text).map_err(|reason| ModelError::Failed(unreadable(reason)))?;
         if outputs.len() < self.outputs.unwrap_or(1) {
-            return Err(format!("the program gave only {} outputs", outputs.len()));
+            return Err(ModelError::Failed(format!(
+                "the program gave only {} outputs",
+                outputs.len()
+            )));
         }
         // `-inf` is left to the likelihood, since the program may compute `ln L` itself.
         match outputs.iter().position(|output| output.is_nan() || *output == f64::INFINITY) {
-            Some(index) => Err(format!("the program's output {index} is {}", outputs[index])),
+            Some(index) => Err(ModelError::Failed(format!(
+                "the program's output {index} is {}",
+                outputs[index]
+            ))),
             None => Ok(outputs),
         }
     }

@@ -2,7 +2,7 @@
 
 /// Reads every number in a text, in order. It is how a [`Program`](super::Program) reads its outputs by default.
 ///
-/// Numbers are parted by white space, commas or semicolons. `#` starts a comment. Fortran's `1.0D+03`,
+/// Numbers are parted by white space, commas or semicolons. A word that starts with `#` starts a comment. Fortran's `1.0D+03`,
 /// `1.0-103` and `1.0E+00-2.0E+00` are understood. Any other word is an error, so that no label
 /// can shift the outputs.
 ///
@@ -13,11 +13,10 @@
 pub fn read_numbers(text: &str) -> Result<Vec<f64>, String> {
     let mut numbers = Vec::new();
     for (index, line) in text.lines().enumerate() {
-        let data = line.split('#').next().unwrap_or(line);
-        for word in data
+        let words = line
             .split(|c: char| c.is_whitespace() || c == ',' || c == ';')
-            .filter(|word| !word.is_empty())
-        {
+            .filter(|word| !word.is_empty());
+        for word in words.take_while(|word| !word.starts_with('#')) {
             let unreadable = || {
                 format!(
                     "line {} holds {:?}, which is no number",
@@ -69,7 +68,7 @@ mod tests {
             Ok(vec![1e3, 1e-3, 1.5e-103, 1.0, -2.0, -3.5e100, 0.5, 7.0, 1.0])
         );
         assert!(read_numbers("NaN -Infinity").unwrap().iter().all(|number| !number.is_finite()));
-        for wrong in ["2026-12-20", "1.0-2", "x=1", "1.2.3", "-", "é-1"] {
+        for wrong in ["2026-12-20", "1.0-2", "x=1", "1.2.3", "-", "é-1", "1.#INF"] {
             assert!(read_numbers(wrong).unwrap_err().contains(wrong));
         }
     }

@@ -12,7 +12,7 @@ pub(super) const STDOUT: &str = "bayesbus-stdout.txt";
 pub(super) const STDERR: &str = "bayesbus-stderr.txt";
 const TAIL_BYTES: u64 = 1500;
 /// The time that a program gets to clean up, and `srun` to cancel its job.
-const GRACE: Duration = Duration::from_secs(3);
+pub(super) const GRACE: Duration = Duration::from_secs(3);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 /// A child in a group of its own can be ended with all that it started, but no longer hears Ctrl-C.
@@ -36,19 +36,18 @@ pub(super) fn spawn(
     command.spawn()
 }
 
-/// The child's status, or `None` if it runs for longer than `limit` after `has_started` first holds.
+/// The child's status, or `None` if `is_working` holds for longer than `limit`.
 pub(super) fn wait(
     child: &mut Child,
     limit: Duration,
-    has_started: impl Fn() -> bool,
+    is_working: impl Fn() -> bool,
 ) -> io::Result<Option<ExitStatus>> {
     let (spawned, mut started) = (Instant::now(), None);
     loop {
         if let Some(status) = child.try_wait()? {
             return Ok(Some(status));
         }
-        started = started.or_else(|| has_started().then(Instant::now));
-        if started.is_some_and(|started| started.elapsed() >= limit) {
+        if is_working() && started.get_or_insert_with(Instant::now).elapsed() >= limit {
             return Ok(None);
         }
         thread::sleep((spawned.elapsed() / 50).clamp(Duration::from_micros(500), LONGEST_PAUSE));
@@ -70,20 +69,13 @@ pub(super) fn end_group(child: &mut Child) -> io::Result<()> {
     child.wait().map(drop)
 }
 
-/// Waits a moment if the child was told to end from outside. When an allocation runs out or Ctrl-C is
-/// pressed, this process is next, and must not record a sound run as failed before it goes.
-pub(super) fn pause_if_interrupted(status: ExitStatus) {
+/// The signal that ended the child. Shells and launchers report one as 128 more than its number.
+pub(super) fn signal(status: ExitStatus) -> Option<i32> {
     #[cfg(unix)]
-    {
-        // Launchers report a signal as 128 more than its number. These are HUP, INT, KILL and TERM.
-        let signal = std::os::unix::process::ExitStatusExt::signal(&status)
-            .or(status.code().map(|code| code - 128));
-        if matches!(signal, Some(1 | 2 | 9 | 15)) {
-            thread::sleep(GRACE);
-        }
-    }
+    return std::os::unix::process::ExitStatusExt::signal(&status)
+        .or(status.code().filter(|code| *code > 128).map(|code| code - 128));
     #[cfg(not(unix))]
-    let _ = (status, GRACE);
+    status.code().and(None)
 }
 
 /// The end of a file, or nothing if it cannot be read.

@@ -73,7 +73,7 @@ impl Client {
     fn attempt(&self, url: &str, body: Option<&Value>) -> Result<Value, Setback> {
         let fatal = |reason: String| Setback::Final(ModelError::Fatal(format!("{url}: {reason}")));
         let setback = |error: ureq::Error| match error {
-            // The server may still be at work, so asking again would pay twice.
+            // Asking again would only start a second run that is as slow.
             ureq::Error::Timeout(stage) if stage != ureq::Timeout::Connect => {
                 fatal("no reply came within the time limit".to_owned())
             }
