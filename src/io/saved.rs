@@ -31,7 +31,7 @@ stored!(enum Warning {
     7 => SeveralSummits { summits: summits, climbs: climbs }
 });
 stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, void_sites, patches });
-stored!(struct PatchRecord { centre, axes, radius, knee, form });
+stored!(struct PatchRecord { centre, axes, radius, anchor, knee, form });
 stored!(struct Form { kernel, trend, ln_lengths });
 stored!(enum Kernel { 0 => Gaussian {}, 1 => Matern52 {}, 2 => Matern32 {}, 3 => Exponential {} });
 stored!(enum Trend { 0 => Constant {}, 1 => Linear {}, 2 => Quadratic {} });

@@ -25,6 +25,7 @@ pub(crate) struct PatchRecord {
     pub centre: Vec<f64>,
     pub axes: Vec<f64>,
     pub radius: f64,
+    pub anchor: usize,
     pub knee: f64,
     pub form: Form,
 }

@@ -26,7 +26,10 @@ const CAUTION: f64 = 4.0;
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Recipe {
     pub frame: Frame,
-    /// Residuals keep their direction, but lengths far beyond this are replaced by their logarithm.
+    /// Residuals are fitted as offsets from this run's. Those hold none of the noise, which the
+    /// compression would otherwise scale from run to run, as if the model could follow it.
+    pub anchor: usize,
+    /// Offsets keep their direction, but lengths far beyond this are replaced by their logarithm.
     /// Otherwise a few wild runs would set the variance everywhere.
     pub knee: f64,
     pub form: Form,
@@ -41,6 +44,8 @@ pub(super) struct Patch {
     pub ranges: Vec<Range<usize>>,
     /// For each block, the directions in which the errors are independent.
     rotations: Vec<Option<Mat<f64>>>,
+    /// The anchor's residuals in those directions.
+    origin: Vec<f64>,
     /// The process variance in each direction.
     pub variances: Vec<f64>,
     /// The logarithm of each member's leave-one-out error.
@@ -63,7 +68,7 @@ struct Table {
 }
 
 impl Table {
-    fn new(runs: &Runs<'_>, members: &[usize], frame: &Frame, knee: f64) -> Self {
+    fn new(runs: &Runs<'_>, members: &[usize], frame: &Frame, anchor: usize, knee: f64) -> Self {
         let mut columns = 0;
         let range = |block: usize| {
             let width = members
@@ -78,12 +83,8 @@ impl Table {
         let ranges: Vec<_> = (0..runs.blocks().len()).map(range).collect();
         let mut outputs = Mat::zeros(members.len(), columns);
         for (row, &run) in members.iter().enumerate() {
-            let shrink = shrinkage(runs.misfit(run), knee);
-            for (range, own) in ranges.iter().zip(&runs.coordinates[run]) {
-                range
-                    .clone()
-                    .zip(own)
-                    .for_each(|(column, value)| outputs[(row, column)] = shrink * value);
+            for (range, own) in ranges.iter().zip(compressed(runs, run, anchor, knee)) {
+                range.clone().zip(own).for_each(|(column, value)| outputs[(row, column)] = value);
             }
         }
         let flat = outputs.col_iter().flat_map(|column| column.iter().copied()).collect();
@@ -113,7 +114,25 @@ impl Table {
     }
 }
 
-fn shrinkage(length: f64, knee: f64) -> f64 {
+/// A run's offset from the anchor in each block.
+fn compressed(
+    runs: &Runs<'_>,
+    run: usize,
+    anchor: usize,
+    knee: f64,
+) -> impl Iterator<Item = Vec<f64>> {
+    let shrink = shrinkage(runs, run, anchor, knee);
+    let at = |own: &[f64], index: usize| own.get(index).copied().unwrap_or(0.0);
+    let offset = move |(own, anchor): (&Vec<f64>, &Vec<f64>)| {
+        (0..own.len().max(anchor.len()))
+            .map(|index| shrink * (at(own, index) - at(anchor, index)))
+            .collect()
+    };
+    runs.coordinates[run].iter().zip(&runs.coordinates[anchor]).map(offset)
+}
+
+fn shrinkage(runs: &Runs<'_>, run: usize, anchor: usize, knee: f64) -> f64 {
+    let length = runs.separation(run, anchor, &vec![1.0; runs.blocks().len()]);
     let depth = length / knee;
     if depth > 1e-8 { depth.asinh() / depth } else { 1.0 }
 }
@@ -132,8 +151,10 @@ impl Patch {
         thorough: bool,
     ) -> Option<Self> {
         let (size, dimension) = (members.len(), frame.dimension());
+        let anchor =
+            members.iter().copied().max_by(|&a, &b| runs.scores[a].total_cmp(&runs.scores[b]))?;
         let trial = |knee: f64, form: Form| {
-            let table = Table::new(runs, &members, &frame, knee);
+            let table = Table::new(runs, &members, &frame, anchor, knee);
             let form = form.optimised(&table.inputs, &table.flat)?;
             let errors =
                 table.ln_errors(&VectorKriging::new(&form, &table.inputs, &table.flat)?, knee);
@@ -161,24 +182,31 @@ impl Patch {
                 challenge(&mut best, knee, form, GAUSSIAN_MARGIN + 2.0 * margin);
             }
         }
-        Self::new(runs, members, Recipe { frame, knee: best.1, form: best.2 })
+        Self::new(runs, members, Recipe { frame, anchor, knee: best.1, form: best.2 })
     }
 
     pub(super) fn new(runs: &Runs<'_>, members: Vec<usize>, recipe: Recipe) -> Option<Self> {
-        let table = Table::new(runs, &members, &recipe.frame, recipe.knee);
+        members.binary_search(&recipe.anchor).ok()?;
+        let table = Table::new(runs, &members, &recipe.frame, recipe.anchor, recipe.knee);
         let mut kriging = VectorKriging::new(&recipe.form, &table.inputs, &table.flat)?;
         let (ln_errors, root) = (table.ln_errors(&kriging, recipe.knee), kriging.covariance_root());
-        let (mut rotations, mut variances) = (Vec::new(), Vec::new());
-        for (block, range) in runs.blocks().iter().zip(&table.ranges) {
+        let (mut rotations, mut variances, mut origin) = (Vec::new(), Vec::new(), Vec::new());
+        for ((block, range), anchor) in
+            runs.blocks().iter().zip(&table.ranges).zip(&runs.coordinates[recipe.anchor])
+        {
             let own = root.subcols(range.start, range.len());
             if block.is_gaussian() {
                 let (spreads, rotation) =
                     principal_errors(own, kriging.freedom() as usize, block.outputs())?;
                 kriging.rotate(range.start, rotation.as_ref());
                 variances.extend(spreads);
+                origin.extend(
+                    (0..range.len()).map(|direction| dot(rotation.col_as_slice(direction), anchor)),
+                );
                 rotations.push(Some(rotation));
             } else {
                 variances.extend(own.col_iter().map(|column| column.squared_norm_l2()));
+                origin.extend(anchor);
                 rotations.push(None);
             }
         }
@@ -188,6 +216,7 @@ impl Patch {
             kriging,
             ranges: table.ranges,
             rotations,
+            origin,
             variances,
             ln_errors,
         })
@@ -216,9 +245,9 @@ impl Patch {
             .map_or_else(|| own.to_owned(), |rotation| product(rotation.as_ref(), own))
     }
 
-    /// The factor by which a run's residuals are compressed.
+    /// The factor by which a run's offset is compressed.
     pub(super) fn shrinkage(&self, runs: &Runs<'_>, run: usize) -> f64 {
-        shrinkage(runs.misfit(run), self.recipe.knee)
+        shrinkage(runs, run, self.recipe.anchor, self.recipe.knee)
     }
 
     /// Undoes the compression, and returns its factors.
@@ -227,7 +256,9 @@ impl Patch {
         let restore = |column: usize| {
             let own = residuals.col_as_slice_mut(column);
             let factor = stretch(dot(own, own).sqrt(), self.recipe.knee);
-            own.iter_mut().for_each(|value| *value *= factor);
+            own.iter_mut()
+                .zip(&self.origin)
+                .for_each(|(value, origin)| *value = origin + factor * *value);
             factor
         };
         (0..sites).map(restore).collect()
@@ -237,18 +268,18 @@ impl Patch {
     /// that was expected, and that of the predicted residuals. All are in units of the noise `levels`.
     pub(super) fn test(&self, runs: &Runs<'_>, run: usize, levels: &[f64]) -> [f64; 3] {
         let Prediction { residuals, scales, stretches } = self.predict(runs.site(run));
-        let shrink = self.shrinkage(runs, run);
+        let offsets = Mat::from_fn(residuals.nrows(), 1, |i, _| {
+            (residuals[(i, 0)] - self.origin[i]) / stretches[0]
+        });
+        let actual = compressed(runs, run, self.recipe.anchor, self.recipe.knee);
         let mut squares = [0.0; 3];
-        for (block, range) in self.ranges.iter().enumerate() {
-            let predicted = self.unrotated(&residuals, block) / stretches[0];
-            let predicted = predicted.col_as_slice(0);
-            let actual: Vec<f64> =
-                runs.coordinates[run][block].iter().map(|value| shrink * value).collect();
-            let error = padded_squared_distance(predicted, &actual);
+        for ((block, range), actual) in self.ranges.iter().enumerate().zip(actual) {
+            let error =
+                padded_squared_distance(self.unrotated(&offsets, block).col_as_slice(0), &actual);
+            let length: f64 =
+                range.clone().map(|i| (self.origin[i] + offsets[(i, 0)]).powi(2)).sum();
             let expected = scales[0] * self.variances[range.clone()].iter().sum::<f64>();
-            for (sum, square) in
-                squares.iter_mut().zip([error, expected, dot(predicted, predicted)])
-            {
+            for (sum, square) in squares.iter_mut().zip([error, expected, length]) {
                 *sum += square / levels[block];
             }
         }

@@ -12,8 +12,9 @@ use crate::posterior::{PatchRecord, TrainedSurrogate};
 impl<'a> Emulator<'a> {
     pub(crate) fn stored(&self) -> Option<TrainedSurrogate> {
         let record = |patch: &Patch| {
-            let Recipe { frame: Frame { centre, axes, radius }, knee, form } = patch.recipe.clone();
-            PatchRecord { centre, axes, radius, knee, form }
+            let Recipe { frame: Frame { centre, axes, radius }, anchor, knee, form } =
+                patch.recipe.clone();
+            PatchRecord { centre, axes, radius, anchor, knee, form }
         };
         (!self.patches.is_empty()).then(|| TrainedSurrogate {
             patches: self.patches.iter().map(record).collect(),
@@ -29,12 +30,12 @@ impl<'a> Emulator<'a> {
         let mut emulator = Self::new(Runs::new(training, residuals));
         let training = &emulator.runs.training;
         let patch = |record: &PatchRecord| {
-            let PatchRecord { centre, axes, radius, knee, form } = record.clone();
+            let PatchRecord { centre, axes, radius, anchor, knee, form } = record.clone();
             let frame = Some(Frame { centre, axes, radius })
                 .filter(|frame| frame.dimension() == training.chart.dimension())?;
             let members =
                 Some(frame.select(&training.sites)).filter(|members| !members.is_empty())?;
-            Patch::new(&emulator.runs, members, Recipe { frame, knee, form })
+            Patch::new(&emulator.runs, members, Recipe { frame, anchor, knee, form })
         };
         emulator.patches = records
             .iter()
