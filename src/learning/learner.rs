@@ -221,7 +221,7 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
                 ),
             )
         };
-        Ok(estimate.with_surrogate_error(surrogate_error))
+        Ok(Estimate { is_verified: true, ..estimate.with_surrogate_error(surrogate_error) })
     }
 
     fn best_so_far(&mut self, standard: Standard, reason: String) -> Result<Estimate, Error> {

@@ -287,3 +287,74 @@ impl Student {
         0.5 * (self.freedom + 1.0) * self.deviations(output, residual).map(term).sum::<f64>()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+    use crate::likelihood::{Likelihood, Noise, NoiseLevel};
+    use crate::prior::{JointPrior, Marginal};
+
+    #[test]
+    fn the_blocks_give_the_likelihood_and_the_outputs_back() -> Result<(), crate::Error> {
+        let prior = JointPrior::builder().parameter("s", Marginal::lognormal(0.3, 0.1)?).build()?;
+        let unknown = || NoiseLevel::unknown_variance(&prior, "s");
+        let groups = vec![
+            DataGroup::repeated(
+                vec![vec![1.0, 2.0], vec![1.5, 1.0]],
+                Noise::lognormal(unknown()?)?,
+            )?,
+            DataGroup::repeated(vec![vec![0.0], vec![4.0]], Noise::student_t(3.0, unknown()?)?)?,
+            DataGroup::new(vec![3.0], Noise::gaussian(0.2)?)?,
+            DataGroup::new(vec![-1.0], Noise::gaussian(unknown()?)?)?,
+        ];
+        let outputs = [1.2, 1.7, 0.6, 2.5, -0.4];
+        let observations = Observations::grouped(|_: &[f64]| outputs, groups)?;
+        let residuals = Residuals::new(&observations, &prior);
+        let terms = residuals
+            .blocks
+            .iter()
+            .zip(residuals.of(&outputs))
+            .map(|(block, own)| block.ln_likelihood(&own, block.level(&[0.7])));
+        assert_relative_eq!(
+            terms.sum::<f64>(),
+            observations.ln_likelihood(&[0.7]).unwrap(),
+            epsilon = 1e-12
+        );
+        assert_relative_eq!(
+            residuals.outputs(residuals.of(&outputs))[..],
+            outputs[..],
+            epsilon = 1e-12
+        );
+        Ok(())
+    }
+
+    #[test]
+    fn a_moment_of_the_likelihood_agrees_with_quadrature() -> Result<(), crate::Error> {
+        let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
+        let observations = Observations::repeated(
+            |x: &[f64]| x[0],
+            vec![vec![1.0], vec![1.4]],
+            Noise::gaussian(0.5)?,
+        )?;
+        let block = &Residuals::new(&observations, &prior).blocks[0];
+        for power in [1.0, 0.3] {
+            let term = |step: i32| {
+                let z = 0.01 * f64::from(step);
+                0.01 * (power * block.ln_likelihood(&[2.0 + 1.5 * z], 0.8)
+                    + crate::numerics::normal::ln_density(&[z]))
+                .exp()
+            };
+            let found = block.ln_expected(
+                &[2.0],
+                &[4.5],
+                Spread { scale: 0.5, stretch: 1.0, knee: 1e9 },
+                0.8,
+                power,
+            );
+            assert_relative_eq!(found, (-900..900).map(term).sum::<f64>().ln(), epsilon = 1e-9);
+        }
+        Ok(())
+    }
+}

@@ -195,13 +195,7 @@ impl Method for Auto {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         let mut estimate = match self.learn(evaluator)? {
-            Some(learned)
-                if learned.status == Status::Converged
-                    || learned.correction.is_some()
-                    || evaluator.halt().is_some() =>
-            {
-                learned
-            }
+            Some(learned) if learned.is_verified || evaluator.halt().is_some() => learned,
             learned => sample(evaluator, learned)?,
         };
         estimate.warnings.extend(Warning::prior_conflict(&estimate.sample));

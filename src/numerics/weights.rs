@@ -150,4 +150,16 @@ mod tests {
         assert_eq!(systematic(&[0.0, 0.75, 0.0, 0.25, 0.0], 4, 0.0), [1, 1, 1, 3]);
         assert_eq!(systematic(&[0.0, 3.0, 0.0, 1.0, 0.0], 4, 0.999), [1, 1, 1, 3]);
     }
+
+    #[test]
+    fn distinct_draws_keep_each_weight_on_average() {
+        let (weights, mut sums) = ([0.5, 0.0, 0.05, 0.2, 0.1, 0.15], [0.0; 6]);
+        for step in 0..1000 {
+            let draws = distinct_draws(&weights, 3, (f64::from(step) + 0.5) / 1000.0);
+            assert_eq!(draws.len(), 3);
+            draws.into_iter().for_each(|(index, share)| sums[index] += share / 1000.0);
+        }
+        approx::assert_abs_diff_eq!(sums[..], weights[..], epsilon = 1e-3);
+        assert_eq!(distinct_draws(&weights, 9, 0.5).len(), 5);
+    }
 }

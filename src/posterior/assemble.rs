@@ -32,6 +32,7 @@ impl Posterior {
             surrogate,
             status,
             mut warnings,
+            is_verified: _,
         } = estimate;
         let dimension = evaluator.dimension();
         same_length(

@@ -14,6 +14,8 @@ pub struct Estimate {
     pub(crate) route: Option<Route>,
     pub(crate) correction: Option<Correction>,
     pub(crate) surrogate: Option<TrainedSurrogate>,
+    /// Whether a surrogate passed its checks, so that sampling the model itself could do no better.
+    pub(crate) is_verified: bool,
     pub(crate) status: Status,
     pub(crate) warnings: Vec<Warning>,
 }
@@ -52,6 +54,7 @@ impl Estimate {
             ln_evidence_error: sample.ln_evidence_error(),
             evidence_bound: None,
             route: None,
+            is_verified: false,
             surrogate: None,
             correction: None,
             sample,

@@ -66,8 +66,13 @@ impl Contents {
                 {
                     break;
                 }
+                let remedy = if contents.header.is_some() {
+                    ". Delete that line to keep the other runs"
+                } else {
+                    ""
+                };
                 return Err(format!(
-                    "line {number} is damaged: its checksum does not match. Delete that line to keep the other runs"
+                    "line {number} is damaged: its checksum does not match{remedy}"
                 ));
             };
             let unreadable = || format!("line {number} is not the record that belongs there");

@@ -1,6 +1,7 @@
 //! What must be seen before the emulator's opinion of itself is believed.
 
-use super::emulator::{Emulator, Forecast};
+use super::emulator::Emulator;
+use super::forecast::Forecast;
 use crate::learning::checks::{IRRELEVANT_DEPTH, MAX_DRIFT};
 use crate::learning::choice::Aim;
 use crate::numerics::points::dot;

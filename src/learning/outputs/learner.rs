@@ -5,7 +5,8 @@ use std::iter;
 use super::choice::Chooser;
 use super::emulator::Emulator;
 use super::guard::{Guard, exploring_aim, is_surprise};
-use super::review::{Review, Reviewer};
+use super::review::Review;
+use super::reviewer::Reviewer;
 use super::runs::Runs;
 use super::search::{PLAUSIBLE_FIT, Search};
 use crate::error::Error;
@@ -83,7 +84,8 @@ impl Plan {
                 let too_few =
                     review.posterior.effective_size() < LEAST_SAMPLES * self.effective_size;
                 let reason = "the posterior is too thin and bent for the surrogate's sampler";
-                learner.conclude(review, Status::unless(too_few.then(|| reason.to_owned())))
+                let status = Status::unless(too_few.then(|| reason.to_owned()));
+                Estimate { is_verified: true, ..learner.conclude(review, status) }
             }
             Err(Interruption::Stalled(reason)) => {
                 learner.best_so_far(Status::Unfinished(reason))?

@@ -41,6 +41,8 @@ pub(super) struct Search {
     /// The runs that climbs made.
     climbed: Vec<usize>,
     first_of_climb: usize,
+    /// The summits of climbs that ended before they had made enough runs to know a slope.
+    false_starts: usize,
 }
 
 fn distance(runs: &Runs<'_>, first: usize, second: usize) -> f64 {
@@ -54,7 +56,7 @@ impl Search {
     }
 
     pub(super) fn warning(&self) -> Option<Warning> {
-        let (summits, climbs) = (self.summits.len(), self.starts.len());
+        let (summits, climbs) = (self.summits.len() - self.false_starts, self.starts.len());
         (summits > 1).then_some(Warning::SeveralSummits { summits, climbs })
     }
 
@@ -168,7 +170,12 @@ impl Search {
                 }
                 *arrivals += 1;
             }
-            None => self.summits.push((climb.centre, 1)),
+            None => {
+                let is_short =
+                    runs.count() - self.first_of_climb <= runs.training.chart.dimension();
+                self.false_starts += usize::from(is_short && !self.summits.is_empty());
+                self.summits.push((climb.centre, 1));
+            }
         }
     }
 }

@@ -205,3 +205,37 @@ impl VectorKriging {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+    use crate::numerics::random::Streams;
+
+    #[test]
+    fn leaving_a_point_out_agrees_with_a_fit_without_it() {
+        let (points, form) =
+            (Streams::new(0).normal_points(12, 2), Form::new(Kernel::Matern52, Trend::Linear, 2));
+        let outputs = |points: &[f64]| -> Vec<f64> {
+            points
+                .chunks(2)
+                .map(|x| x[0].sin() * x[1])
+                .chain(points.chunks(2).map(|x| x[1].exp()))
+                .collect()
+        };
+        let [all, others] = [&points[..], &points[2..]]
+            .map(|points| VectorKriging::new(&form, points, &outputs(points)).unwrap());
+        let predicted = others.means(&points[..2]);
+        for ((error, actual), predicted) in
+            all.held_out_errors(0).zip(outputs(&points[..2])).zip(predicted.col(0).iter())
+        {
+            assert_relative_eq!(error, actual - predicted, epsilon = 1e-8);
+        }
+        assert_relative_eq!(
+            all.covariance_root().squared_norm_l2(),
+            all.process.variance,
+            max_relative = 1e-9
+        );
+    }
+}
