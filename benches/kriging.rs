@@ -1,26 +1,17 @@
-//! Kriging's fit, update and prediction on 300 points of 10 inputs.
+//! Kriging's fit, update and prediction on 300 points of 10 inputs, and PC-Kriging's fit.
 
 use std::hint::black_box;
 
 use bayesbus::prelude::*;
 use criterion::{BatchSize, Criterion, Throughput};
-use rand::rngs::ChaCha8Rng;
-use rand::{RngExt, SeedableRng};
 
-const DIMENSION: usize = 10;
-const TRAINING: usize = 300;
-const PREDICTIONS: usize = 100_000;
+use common::{PREDICTIONS, TRAINING, points};
 
-fn function(x: &[f64]) -> f64 {
-    (1..).zip(x).map(|(rank, x)| (3.0 * x).sin() / f64::from(rank)).sum::<f64>() + x[0] * x[1]
-}
+mod common;
 
 fn main() -> Result<(), bayesbus::Error> {
-    let mut generator = ChaCha8Rng::seed_from_u64(0);
-    let mut points =
-        |count: usize| (0..count * DIMENSION).map(|_| generator.random()).collect::<Vec<f64>>();
-    let (inputs, extra, queries) = (points(TRAINING), points(1), points(PREDICTIONS));
-    let outputs: Vec<f64> = inputs.chunks(DIMENSION).map(function).collect();
+    let (inputs, queries, extra) = (points(TRAINING, 0), points(PREDICTIONS, 1), points(1, 2));
+    let (outputs, extra_output) = (common::outputs(&inputs), common::outputs(&extra)[0]);
     let unfitted = Kriging::default().trend(Trend::Constant);
     let mut fitted = unfitted.clone();
     fitted.fit(&inputs, &outputs)?;
@@ -30,10 +21,13 @@ fn main() -> Result<(), bayesbus::Error> {
     group.bench_function("fit", |bench| {
         bench.iter(|| unfitted.clone().fit(black_box(&inputs), &outputs))
     });
+    group.bench_function("pc_kriging_fit", |bench| {
+        bench.iter(|| PcKriging::default().fit(black_box(&inputs), &outputs))
+    });
     group.bench_function("add_point", |bench| {
         bench.iter_batched_ref(
             || fitted.clone(),
-            |kriging| kriging.add_point(&extra, function(&extra)),
+            |kriging| kriging.add_point(&extra, extra_output),
             BatchSize::LargeInput,
         );
     });

@@ -1,0 +1,102 @@
+//! Our side of `compare`. It writes the data for the peers, and prints its figures as JSON, with times in seconds.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+use std::hint::black_box;
+use std::path::Path;
+use std::time::Instant;
+
+use bayesbus::benchmarks::Problem;
+use bayesbus::prelude::*;
+use common::{PREDICTIONS, TRAINING, outputs, points};
+use faer::{Accum, Mat, Par};
+
+type Failure = Box<dyn std::error::Error>;
+
+/// The least time of five runs on this many threads.
+fn timed<T>(threads: usize, mut work: impl FnMut() -> T + Send) -> Result<f64, Failure> {
+    let once = |_| {
+        let start = Instant::now();
+        black_box(work());
+        start.elapsed().as_secs_f64()
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+    Ok(pool.install(|| (0..5).map(once).fold(f64::INFINITY, f64::min)))
+}
+
+/// The process's greatest resident size so far, as Linux reports it.
+fn peak_megabytes() -> Result<f64, Failure> {
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no VmHWM")?;
+    Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1000.0)
+}
+
+fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
+    let (x, many) = (points(TRAINING, 0), points(10 * PREDICTIONS, 1));
+    let (y, unfitted) = (outputs(&x), Kriging::default().trend(Trend::Constant));
+    let mut fitted = unfitted.clone();
+    fitted.fit(&x, &y)?;
+    let (mut means, mut variances) = (vec![1.0; 10 * PREDICTIONS], vec![1.0; 10 * PREDICTIONS]);
+    let before = peak_megabytes()?;
+    fitted.predict(&many, &mut means, &mut variances)?;
+    let megabytes = peak_megabytes()? - before;
+
+    let (queries, means, variances) =
+        (&many[..many.len() / 10], &mut means[..PREDICTIONS], &mut variances[..PREDICTIONS]);
+    let truth = outputs(queries);
+    let error = (means.iter().zip(&truth).map(|(mean, truth)| (mean - truth).powi(2)).sum::<f64>()
+        / PREDICTIONS as f64)
+        .sqrt();
+    for (name, values) in [("x", &x[..]), ("y", &y), ("queries", queries), ("truth", &truth)] {
+        std::fs::write(
+            folder.join(name),
+            values.iter().flat_map(|value| value.to_ne_bytes()).collect::<Vec<u8>>(),
+        )?;
+    }
+    let (factor, mut product) = (Mat::full(1000, 1000, 0.5), Mat::<f64>::zeros(1000, 1000));
+    let product_rate = 2e9
+        / timed(1, || {
+            faer::linalg::matmul::matmul(
+                &mut product,
+                Accum::Replace,
+                &factor,
+                &factor,
+                1.0,
+                Par::Seq,
+            )
+        })?;
+    let variance = timed(1, || fitted.predict(queries, means, variances))?;
+
+    // The model's own time, its prior's transform included, is taken off.
+    let problem = Problem::load("two-storey", None)?;
+    let subsets = || problem.update().run(SubsetSimulation::default());
+    let calls = subsets()?.calls();
+    let bare = |call: usize| {
+        let mut parameters = [0.0; 2];
+        problem.prior().transform(&[call as f64 / calls as f64, 0.3], &mut parameters);
+        problem.likelihood().ln_likelihood(&parameters).unwrap_or_default()
+    };
+    let (model, whole) = (timed(1, || (0..calls).map(bare).sum::<f64>())?, timed(1, subsets)?);
+    let call = (whole - model) / calls as f64;
+    Ok(serde_json::json!({
+        "fit": timed(1, || unfitted.clone().fit(&x, &y))?,
+        "error": error,
+        "mean": timed(1, || fitted.predict_mean(queries, means))?,
+        "variance": variance,
+        "variance_2": timed(2, || fitted.predict(queries, means, variances))?,
+        "rate_share": (PREDICTIONS * TRAINING * TRAINING) as f64 / variance / product_rate,
+        "megabytes": megabytes,
+        "auto": timed(1, || problem.update().run(Auto::default()))?,
+        "call": call,
+        "call_2": call * timed(2, subsets)? / whole,
+    }))
+}
+
+fn main() -> Result<(), Failure> {
+    match std::env::args().skip_while(|argument| argument != "--data").nth(1) {
+        Some(folder) => println!("{}", measure(Path::new(&folder))?),
+        None => println!("Run benches/peers/compare to use this."),
+    }
+    Ok(())
+}
