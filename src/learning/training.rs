@@ -24,6 +24,7 @@ const FLAT_WITH_OUTPUTS: f64 = 1e-3;
 const CHEAP_TO_CLASSIFY: usize = 150;
 /// An earlier run's point is found again from its parameters to well within this.
 const REPEAT: f64 = 1e-5;
+const FAILURES_FOR_A_RATE: usize = 10;
 const FEWEST_TO_FIT: usize = 2;
 
 /// The runs with a finite `ln L`, and apart from them those that failed or had zero likelihood.
@@ -301,6 +302,12 @@ impl<'a> TrainingSet<'a> {
             Some(classifier) => classifier.predict(sites),
             None => vec![Chance::default(); sites.len() / self.chart.dimension()],
         }
+    }
+
+    /// Whether enough scattered runs have failed to rule out a region.
+    pub(crate) fn failure_rate_is_known(&self) -> bool {
+        self.failures_are_scattered()
+            && self.void_sites.len() >= FAILURES_FOR_A_RATE * self.chart.dimension()
     }
 
     pub(crate) fn failures_are_scattered(&self) -> bool {

@@ -94,12 +94,12 @@ fn failing_runs_with_outputs() {
 
 #[test]
 fn failures_scattered_at_random_only_thin_the_evidence() {
-    let fails = |x: &[f64]| (x[0].to_bits() >> 8).is_multiple_of(8);
+    let fails = |x: &[f64]| (x[0].to_bits() >> 8).is_multiple_of(3);
     let model =
         |x: &[f64]| if fails(x) { [f64::NAN; 2] } else { [x[0] + 0.2 * x[1].powi(3), x[0] * x[1]] };
     let likelihood =
         Observations::new(model, vec![1.0, 0.3], Noise::gaussian(0.2).unwrap()).unwrap();
-    assert!(assert_right(&standard_normal(2), &likelihood).failures() > 0);
+    assert!(assert_right(&standard_normal(2), &likelihood).failures() > 10);
 }
 
 #[test]

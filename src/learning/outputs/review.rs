@@ -114,7 +114,11 @@ impl Review {
         };
         let mut output_errors: Vec<f64> =
             effects(&excess, |influence| influence).iter().enumerate().map(error).collect();
-        let mut failure_errors = effects(&failures, f64::abs);
+        // A boundary may err either way anywhere. A rate of scattered failures errs alike all over.
+        let is_rate = emulator.runs.training.failure_rate_is_known();
+        let mut failure_errors =
+            effects(&failures, if is_rate { |influence| influence } else { f64::abs });
+        failure_errors.iter_mut().for_each(|error| *error = error.abs());
         let ln_evidence_error = output_errors[0].hypot(failure_errors[0]).ln_1p();
         output_errors[0] *= EVIDENCE_WEIGHT;
         failure_errors[0] *= EVIDENCE_WEIGHT;
