@@ -50,7 +50,7 @@ def kriging(folder: Path) -> dict[str, float]:
     builder = egobox.Gpx.builder(
         regr_spec=egobox.RegressionSpec.CONSTANT,
         corr_spec=egobox.CorrelationSpec.MATERN52,
-        theta_n_start=0,
+        theta_n_start=1,
         seed=0,
     )
     figures = {}
