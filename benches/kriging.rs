@@ -5,13 +5,14 @@ use std::hint::black_box;
 use bayesbus::prelude::*;
 use criterion::{BatchSize, Criterion, Throughput};
 
-use common::{PREDICTIONS, TRAINING, points};
+use data::{PREDICTIONS, TRAINING, points};
 
-mod common;
+#[path = "common/data.rs"]
+mod data;
 
 fn main() -> Result<(), bayesbus::Error> {
     let (inputs, queries, extra) = (points(TRAINING, 0), points(PREDICTIONS, 1), points(1, 2));
-    let (outputs, extra_output) = (common::outputs(&inputs), common::outputs(&extra)[0]);
+    let (outputs, extra_output) = (data::outputs(&inputs), data::outputs(&extra)[0]);
     let unfitted = Kriging::default().trend(Trend::Constant);
     let mut fitted = unfitted.clone();
     fitted.fit(&inputs, &outputs)?;

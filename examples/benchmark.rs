@@ -111,7 +111,7 @@ fn print_row(method: &str, problem: &str, runs: &[Run]) {
         usize::from(mean_calls < 1000.0),
         median(calls).unwrap_or(0.0),
         median(runs.iter().map(|run| run.batches as f64).collect()).unwrap_or(0.0),
-        error(|verdict| verdict.ln_evidence_error.abs()),
+        error(|verdict| verdict.ln_evidence_difference.abs()),
         error(|verdict| verdict.mean_error),
         error(|verdict| verdict.sd_error),
         count(|verdict| verdict.converged),

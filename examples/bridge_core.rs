@@ -158,7 +158,7 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
     }
 
     let comparison = Comparison::new(MODELS.iter().map(|model| model.0).zip(&posteriors))?;
-    let shares = [comparison.probability(MODELS[0].0)?.0, comparison.probability(MODELS[1].0)?.0];
+    let shares = [comparison.probability(MODELS[0].0)?, comparison.probability(MODELS[1].0)?];
     println!("\n== Both models ==\n{comparison}");
     let average = |shares: [f64; 2], when: usize| {
         shares[0] * risks[0][when].bounds().1 + shares[1] * risks[1][when].bounds().1

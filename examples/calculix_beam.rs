@@ -61,7 +61,7 @@ fn update() -> Result<bool, Box<dyn std::error::Error>> {
         .template("beam.inp", deck()?)
         .output_file("beam.dat")
         .read_outputs(frequencies)
-        .outputs(MODES)
+        .output_count(MODES)
         .env("OMP_NUM_THREADS", "1")
         .time_limit(Duration::from_secs(120))
         .build()?;

@@ -42,7 +42,7 @@ fn run(arguments: &Arguments, seed: u64) -> Result<Run, bayesbus::Error> {
     if arguments.verbose && !(verdict.converged && verdict.is_right()) {
         eprintln!("seed {seed}, {difficulty:?}: {} calls, {verdict:.4?}", problem.calls());
     }
-    let covers = verdict.ln_evidence_error.abs() <= 1.96 * posterior.ln_evidence_error();
+    let covers = verdict.ln_evidence_difference.abs() <= 1.96 * posterior.ln_evidence_error();
     Ok(Run { difficulty, calls: problem.calls(), verdict, covers })
 }
 

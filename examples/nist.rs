@@ -30,7 +30,7 @@ fn update(arguments: &Arguments) -> Result<bool, bayesbus::Error> {
     println!(
         "{} against the reference: ln Z is off by {:.3}, the means by at most {:.3} sd, the sds by at most {:.1}%",
         if verdict.is_right() { "right" } else { "WRONG" },
-        verdict.ln_evidence_error.abs(),
+        verdict.ln_evidence_difference.abs(),
         verdict.mean_error,
         100.0 * verdict.sd_error,
     );

@@ -35,15 +35,9 @@ pub enum Error {
         /// The name.
         name: String,
     },
-    /// No parameter or model has this name.
+    /// No parameter, model or benchmark problem has this name.
     #[error("nothing is named {name:?}")]
     UnknownName {
-        /// The name.
-        name: String,
-    },
-    /// The benchmark suite has no problem of this name.
-    #[error("no benchmark problem is named {name:?}")]
-    UnknownProblem {
         /// The name.
         name: String,
     },
@@ -72,7 +66,7 @@ pub enum Error {
         found: usize,
     },
     /// The model reported a fatal error, or a run failed under
-    /// [`FailurePolicy::Stop`](crate::FailurePolicy::Stop).
+    /// [`FailedRunPolicy::Stop`](crate::FailedRunPolicy::Stop).
     #[error("the model failed at {inputs:?}: {message}")]
     ModelFailed {
         /// The parameters of the run.

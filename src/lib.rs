@@ -3,6 +3,7 @@
 mod analysis;
 #[cfg(feature = "benchmarks")]
 pub mod benchmarks;
+mod debug;
 mod error;
 mod evaluate;
 #[cfg(any(feature = "external", feature = "umbridge"))]
@@ -30,7 +31,7 @@ pub use nalgebra;
 
 pub use analysis::{Bands, Comparison, FailureProbability, Prediction, Reliability, StandIn};
 pub use error::Error;
-pub use evaluate::{EarlierRuns, Evaluator, FailurePolicy, Level, Progress};
+pub use evaluate::{EarlierRuns, Evaluator, FailedRunPolicy, Level, Progress};
 pub use likelihood::{
     DataGroup, Likelihood, LogLikelihood, Model, ModelError, ModelOutput, Noise, NoiseLevel,
     Observations, ScalarOutput,
@@ -53,7 +54,7 @@ pub use update::Update;
 pub mod prelude {
     pub use crate::{
         Auto, Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Comparison, Construction,
-        DataGroup, EarlierRuns, FailurePolicy, ImportanceSampling, JointPrior, Kernel, Kriging,
+        DataGroup, EarlierRuns, FailedRunPolicy, ImportanceSampling, JointPrior, Kernel, Kriging,
         Likelihood, LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise,
         NoiseLevel, Observations, Pboq, PcKriging, PolynomialChaos, Polynomials, Posterior,
         Prediction, Prior, Qak, RandomField, Reliability, Status, SubsetSimulation, Surrogate,

@@ -3,9 +3,10 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, finite};
 use crate::evaluate::{
-    EarlierRuns, Evaluator, FailurePolicy, Limits, MAX_THREADS, Observer, Progress, Records,
+    EarlierRuns, Evaluator, FailedRunPolicy, Limits, MAX_THREADS, Observer, Progress, Records,
     thread_pool,
 };
 use crate::likelihood::Likelihood;
@@ -33,6 +34,8 @@ pub struct Update<'a> {
     threads: Option<usize>,
     observers: Vec<Observer<'a>>,
 }
+
+debug_by_fields!(Update<'_>: limits, threads);
 
 impl<'a> Update<'a> {
     /// An update with the default settings.
@@ -115,9 +118,9 @@ impl<'a> Update<'a> {
         self
     }
 
-    /// What a failed run does. Default: [`FailurePolicy::ZeroLikelihood`].
-    pub fn on_failure(mut self, policy: FailurePolicy) -> Self {
-        self.limits.on_failure = policy;
+    /// What a failed run does. Default: [`FailedRunPolicy::ZeroLikelihood`].
+    pub fn on_failed_run(mut self, policy: FailedRunPolicy) -> Self {
+        self.limits.on_failed_run = policy;
         self
     }
 

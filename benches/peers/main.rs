@@ -1,7 +1,9 @@
 //! Our side of `compare`. It writes the data for the peers, and prints its figures as JSON, with times in seconds.
 
-#[path = "../common/mod.rs"]
-mod common;
+#[path = "../common/data.rs"]
+mod data;
+#[path = "../common/memory.rs"]
+mod memory;
 
 use std::hint::black_box;
 use std::path::Path;
@@ -9,10 +11,9 @@ use std::time::Instant;
 
 use bayesbus::benchmarks::Problem;
 use bayesbus::prelude::*;
-use common::{PREDICTIONS, TRAINING, outputs, points};
+use data::{PREDICTIONS, TRAINING, outputs, points};
 use faer::{Accum, Mat, Par};
-
-type Failure = Box<dyn std::error::Error>;
+use memory::{Failure, peak_megabytes};
 
 /// The least time of five runs on this many threads.
 fn timed<T>(threads: usize, mut work: impl FnMut() -> T + Send) -> Result<f64, Failure> {
@@ -23,13 +24,6 @@ fn timed<T>(threads: usize, mut work: impl FnMut() -> T + Send) -> Result<f64, F
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
     Ok(pool.install(|| (0..5).map(once).fold(f64::INFINITY, f64::min)))
-}
-
-/// The process's greatest resident size so far, as Linux reports it.
-fn peak_megabytes() -> Result<f64, Failure> {
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no VmHWM")?;
-    Ok(line.trim_end_matches("kB").trim().parse::<f64>()? / 1000.0)
 }
 
 fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
@@ -45,9 +39,16 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
     let (queries, means, variances) =
         (&many[..many.len() / 10], &mut means[..PREDICTIONS], &mut variances[..PREDICTIONS]);
     let truth = outputs(queries);
-    let error = (means.iter().zip(&truth).map(|(mean, truth)| (mean - truth).powi(2)).sum::<f64>()
-        / PREDICTIONS as f64)
-        .sqrt();
+    // Each peer's fit is held against ours with that peer's kernel.
+    let mut fit = |kernel| -> Result<_, Failure> {
+        let mut kriging = unfitted.clone().kernel(kernel);
+        let seconds = timed(1, || kriging.clone().fit(&x, &y))?;
+        kriging.fit(&x, &y)?;
+        kriging.predict_mean(queries, means)?;
+        let squares = means.iter().zip(&truth).map(|(mean, truth)| (mean - truth).powi(2));
+        Ok((seconds, (squares.sum::<f64>() / PREDICTIONS as f64).sqrt()))
+    };
+    let (radial, product_kernel) = (fit(Kernel::Matern52)?, fit(Kernel::ProductMatern52)?);
     for (name, values) in [("x", &x[..]), ("y", &y), ("queries", queries), ("truth", &truth)] {
         std::fs::write(
             folder.join(name),
@@ -80,8 +81,10 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
     let (model, whole) = (timed(1, || (0..calls).map(bare).sum::<f64>())?, timed(1, subsets)?);
     let call = (whole - model) / calls as f64;
     Ok(serde_json::json!({
-        "fit": timed(1, || unfitted.clone().fit(&x, &y))?,
-        "error": error,
+        "sklearn_fit": radial.0,
+        "sklearn_error": radial.1,
+        "egobox_fit": product_kernel.0,
+        "egobox_error": product_kernel.1,
         "mean": timed(1, || fitted.predict_mean(queries, means))?,
         "variance": variance,
         "variance_2": timed(2, || fitted.predict(queries, means, variances))?,

@@ -64,7 +64,7 @@ impl Figure {
             Self::Calls => posterior.calls() as f64,
             Self::Batches => posterior.batches() as f64,
             Self::Evidence(factor) => posterior.ln_evidence().exp() / factor,
-            Self::EvidenceBound => posterior.evidence_bound().unwrap_or(f64::NAN),
+            Self::EvidenceBound => posterior.evidence_variation_bound().unwrap_or(f64::NAN),
             Self::Mean(place) => posterior.mean()[place],
             Self::Sd(place) => posterior.sd()[place],
             Self::ModeMean(left, place) => mode_moments(posterior, left, place).0,
@@ -187,7 +187,7 @@ impl Study {
         );
         println!(
             "  mean errors: ln Z {:.3}, worst mean {:.3} sd, worst sd {:.1}%\n",
-            average(|v| v.ln_evidence_error.abs()),
+            average(|v| v.ln_evidence_difference.abs()),
             average(|v| v.mean_error),
             average(|v| 100.0 * v.sd_error)
         );

@@ -46,12 +46,12 @@ impl Bands {
     }
 
     /// The interval that holds the output itself with this `probability`, with equal tails.
-    pub fn credible(&self, probability: f64) -> Result<Vec<(f64, f64)>, Error> {
+    pub fn credible_intervals(&self, probability: f64) -> Result<Vec<(f64, f64)>, Error> {
         self.intervals(&self.outputs, probability)
     }
 
     /// The interval that holds a new measurement of the output. It needs [`Prediction::noise`](crate::Prediction::noise).
-    pub fn predictive(&self, probability: f64) -> Result<Vec<(f64, f64)>, Error> {
+    pub fn predictive_intervals(&self, probability: f64) -> Result<Vec<(f64, f64)>, Error> {
         let reason = "a predictive band needs the noise: give it to Prediction::noise";
         self.intervals(self.noisy.as_ref().ok_or(Error::Unavailable { reason })?, probability)
     }
@@ -72,7 +72,7 @@ impl Bands {
     }
 
     /// The calls that failed. The bands say nothing of those parameters.
-    pub fn failures(&self) -> usize {
+    pub fn failed_runs(&self) -> usize {
         self.calls - self.weights.len()
     }
 

@@ -9,7 +9,7 @@ use crate::prior::{check_distinct, position};
 
 /// Posterior probabilities and Bayes factors of models that were updated on the same data.
 ///
-/// Each number comes with one standard error, which follows from those of the evidences. `Display` prints a table.
+/// The standard errors follow from those of the evidences. `Display` prints a table.
 ///
 /// ```
 /// use bayesbus::prelude::*;
@@ -21,7 +21,7 @@ use crate::prior::{check_distinct, position};
 ///     Update::new(&prior, &likelihood).run(Auto::default())
 /// };
 /// let comparison = Comparison::new([("linear", &update(1)?), ("quadratic", &update(2)?)])?;
-/// assert!(comparison.probability("quadratic")?.0 > 0.999);
+/// assert!(comparison.probability("quadratic")? > 0.999);
 /// # Ok::<(), bayesbus::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]
@@ -64,19 +64,33 @@ impl Comparison {
         })
     }
 
-    /// A model's posterior probability, and its standard error to first order.
-    pub fn probability(&self, model: &str) -> Result<(f64, f64), Error> {
-        Ok(self.probability_at(position(&self.names, model)?))
+    /// A model's posterior probability.
+    pub fn probability(&self, model: &str) -> Result<f64, Error> {
+        Ok(self.probability_at(self.place(model)?).0)
     }
 
-    /// The logarithm of the Bayes factor for one model against another, and its standard error.
-    pub fn ln_bayes_factor(&self, model: &str, against: &str) -> Result<(f64, f64), Error> {
-        Ok(self.ln_factor(position(&self.names, model)?, position(&self.names, against)?))
+    /// One standard error of [`probability`](Self::probability), to first order.
+    pub fn probability_error(&self, model: &str) -> Result<f64, Error> {
+        Ok(self.probability_at(self.place(model)?).1)
+    }
+
+    /// The natural logarithm of the Bayes factor for one model against another.
+    pub fn ln_bayes_factor(&self, model: &str, against: &str) -> Result<f64, Error> {
+        Ok(self.ln_factor(self.place(model)?, self.place(against)?).0)
+    }
+
+    /// One standard error of [`ln_bayes_factor`](Self::ln_bayes_factor).
+    pub fn ln_bayes_factor_error(&self, model: &str, against: &str) -> Result<f64, Error> {
+        Ok(self.ln_factor(self.place(model)?, self.place(against)?).1)
     }
 
     /// Whether every model's update converged.
     pub fn is_converged(&self) -> bool {
         self.converged.iter().all(|&converged| converged)
+    }
+
+    fn place(&self, model: &str) -> Result<usize, Error> {
+        position(&self.names, model)
     }
 
     fn probability_at(&self, place: usize) -> (f64, f64) {

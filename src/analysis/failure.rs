@@ -12,9 +12,9 @@ pub struct FailureProbability {
     pub(super) coefficient_of_variation: f64,
     pub(super) upper_bound: f64,
     pub(super) calls: usize,
-    pub(super) failures: usize,
+    pub(super) failed_runs: usize,
     pub(super) likelihood_calls: usize,
-    pub(super) likelihood_failures: usize,
+    pub(super) failed_likelihood_runs: usize,
     pub(super) status: Status,
 }
 
@@ -48,8 +48,8 @@ impl FailureProbability {
     }
 
     /// The calls of the limit state that gave no answer.
-    pub fn failures(&self) -> usize {
-        self.failures
+    pub fn failed_runs(&self) -> usize {
+        self.failed_runs
     }
 
     /// The calls of the likelihood. A surrogate's are not counted.
@@ -58,8 +58,8 @@ impl FailureProbability {
     }
 
     /// The calls of the likelihood that failed. They count as zero likelihood.
-    pub fn likelihood_failures(&self) -> usize {
-        self.likelihood_failures
+    pub fn failed_likelihood_runs(&self) -> usize {
+        self.failed_likelihood_runs
     }
 
     /// How the analysis ended.
@@ -85,11 +85,11 @@ impl fmt::Display for FailureProbability {
             )?;
             writeln!(f, "reliability index    {:.2}", self.reliability_index())?;
         }
-        if self.failures > 0 {
+        if self.failed_runs > 0 {
             writeln!(
                 f,
                 "upper bound          {:.2e}, if the {} failed runs are failures of the structure",
-                self.upper_bound, self.failures
+                self.upper_bound, self.failed_runs
             )?;
         }
         write!(f, "calls                {} of the limit state", self.calls)?;
@@ -97,11 +97,11 @@ impl fmt::Display for FailureProbability {
             write!(f, ", {} of the likelihood", self.likelihood_calls)?;
         }
         write!(f, "\nstatus               {}", self.status)?;
-        if self.likelihood_failures > 0 {
+        if self.failed_likelihood_runs > 0 {
             write!(
                 f,
                 "\nwarning              {} runs of the likelihood failed and count as zero likelihood",
-                self.likelihood_failures
+                self.failed_likelihood_runs
             )?;
         }
         Ok(())

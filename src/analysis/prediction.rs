@@ -1,6 +1,7 @@
 //! Pushing a prior or a posterior through a model.
 
 use super::Bands;
+use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, same_length};
 use crate::evaluate::{MAX_THREADS, run_model};
 use crate::likelihood::{Likelihood, Model, Noise};
@@ -33,7 +34,7 @@ enum Source<'a> {
 ///
 /// let later = |x: &[f64]| [2.0, 5.0].map(|time: f64| (-x[0] * time).exp());
 /// let bands = Prediction::from_posterior(&posterior).max_calls(200).noise(Noise::gaussian(0.02)?).run(&later)?;
-/// let (credible, predictive) = (bands.credible(0.95)?, bands.predictive(0.95)?);
+/// let (credible, predictive) = (bands.credible_intervals(0.95)?, bands.predictive_intervals(0.95)?);
 /// assert!(predictive[1].0 < credible[1].0 && credible[1].1 < 0.25);
 /// # Ok::<(), bayesbus::Error>(())
 /// ```
@@ -46,6 +47,8 @@ pub struct Prediction<'a> {
     /// Each noise with the number of outputs that it covers, or `None` for all.
     noises: Option<Vec<(Noise, Option<usize>)>>,
 }
+
+debug_by_fields!(Prediction<'_>: max_calls, seed, runs_in_flight);
 
 impl<'a> Prediction<'a> {
     /// A prediction before the data.
@@ -77,7 +80,7 @@ impl<'a> Prediction<'a> {
         Self { runs_in_flight: Some(runs), ..self }
     }
 
-    /// The noise of a new measurement of each output, for [`Bands::predictive`].
+    /// The noise of a new measurement of each output, for [`Bands::predictive_intervals`].
     pub fn noise(self, noise: Noise) -> Self {
         Self { noises: Some(vec![(noise, None)]), ..self }
     }
@@ -91,7 +94,7 @@ impl<'a> Prediction<'a> {
         }
     }
 
-    /// Failed runs are left out, and counted in [`Bands::failures`].
+    /// Failed runs are left out, and counted in [`Bands::failed_runs`].
     ///
     /// # Errors
     ///

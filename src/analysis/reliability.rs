@@ -1,6 +1,7 @@
 //! The probability of failure, before and after the data.
 
 use super::{FailureProbability, StandIn};
+use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, positive};
 use crate::evaluate::{Evaluator, Limits, MAX_THREADS, Records};
 use crate::likelihood::{Likelihood, LogLikelihood, ModelError, ScalarOutput};
@@ -54,6 +55,8 @@ pub struct Reliability<'a> {
     coefficient_of_variation: f64,
 }
 
+debug_by_fields!(Reliability<'_>: limits, samples_per_level, coefficient_of_variation);
+
 /// The limit state's negative, with this score for a failed run.
 struct Event<'e, 'a>(&'e mut Evaluator<'a>, f64);
 
@@ -100,7 +103,7 @@ impl<'a> Reliability<'a> {
         }
     }
 
-    /// Conditions on the data. That takes about as many calls of the likelihood as of the limit state.
+    /// Conditions on the data. That takes two to three times as many calls of the likelihood as of the limit state.
     pub fn given(self, likelihood: &'a dyn Likelihood) -> Self {
         Self { data: Some(Data::Likelihood(likelihood)), ..self }
     }
@@ -190,9 +193,9 @@ impl<'a> Reliability<'a> {
         let doubt = sds.iter().sum::<f64>() / sds.len().max(1) as f64;
         let unknown = (doubt > MAX_DOUBT)
             .then_some("the surrogate is too unsure of the likelihood where failure lies");
-        let likelihood_failures = data.as_ref().map_or(0, |data| data.failures().count);
+        let failed_likelihood_runs = data.as_ref().map_or(0, |data| data.failures().count);
         let hidden = "runs of the likelihood failed on the way to failure, and the probability leaves those parameters out";
-        let unknown = unknown.or((likelihood_failures > 0 && lower.met_zero).then_some(hidden));
+        let unknown = unknown.or((failed_likelihood_runs > 0 && lower.met_zero).then_some(hidden));
         let shortfall =
             lower.shortfall.or(upper.as_ref().and_then(|upper| upper.shortfall)).or(unknown);
         let counted = data.as_ref().filter(|_| places.is_empty());
@@ -203,9 +206,9 @@ impl<'a> Reliability<'a> {
             coefficient_of_variation: lower.coefficient_of_variation.hypot(doubt),
             upper_bound: upper.map_or(0.0, |upper| upper.bound).max(lower.bound),
             calls: event.calls(),
-            failures: event.failures().count,
+            failed_runs: event.failures().count,
             likelihood_calls: counted.map_or(0, Evaluator::calls),
-            likelihood_failures,
+            failed_likelihood_runs,
             status: if is_spent {
                 Status::BudgetSpent
             } else {

@@ -1,7 +1,6 @@
 //! A trained surrogate in the place of the model.
 
-use std::fmt;
-
+use crate::debug::debug_by_fields;
 use crate::error::Error;
 use crate::learning::emulator::Emulator;
 use crate::learning::outputs::emulator::Emulator as OutputEmulator;
@@ -31,11 +30,7 @@ pub struct StandIn<'a> {
     learned: Learned<'a>,
 }
 
-impl fmt::Debug for StandIn<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("StandIn").field("names", &self.names).finish_non_exhaustive()
-    }
-}
+debug_by_fields!(StandIn<'_>: names);
 
 impl TrainedSurrogate {
     /// Joins the surrogate to the prior and the likelihood of its update. The model is not run.

@@ -34,17 +34,31 @@ pub use generated::Difficulty;
 pub use reference::{Reference, Verdict};
 pub use reliability::ReliabilityProblem;
 
+use crate::debug::debug_by_fields;
 use crate::{
     Error, JointPrior, Likelihood, LogLikelihood, Marginal, Method, Noise, Observations, Update,
 };
 
 /// A prior, a likelihood whose model counts its own calls, and the true answer.
+///
+/// ```
+/// use bayesbus::benchmarks::Problem;
+/// use bayesbus::prelude::*;
+///
+/// let problem = Problem::load("gauss-1d", None)?;
+/// let posterior = problem.update().run(Auto::default())?;
+/// assert!(problem.reference().judge(&posterior).is_right());
+/// assert_eq!(problem.calls(), posterior.calls());
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
 pub struct Problem {
     prior: JointPrior,
     likelihood: Box<dyn Likelihood + Send>,
     reference: Reference,
     counter: Counter,
 }
+
+debug_by_fields!(Problem: prior, reference);
 
 impl Problem {
     /// The problems that need no file.
@@ -96,7 +110,7 @@ impl Problem {
             "nist-chwirut2" => Self::nist(data.join("nist/Chwirut2.dat")),
             "nist-eckerle4" => Self::nist(data.join("nist/Eckerle4.dat")),
             "lynx-hare" => lynx_hare::problem(data),
-            _ => Err(Error::UnknownProblem { name: name.to_owned() }),
+            _ => Err(Error::UnknownName { name: name.to_owned() }),
         }
     }
 
@@ -142,7 +156,7 @@ impl Problem {
 
     /// The runs of the model since the problem was loaded, counted apart from any method.
     pub fn calls(&self) -> usize {
-        self.counter.0.load(Ordering::Relaxed)
+        self.counter.total()
     }
 
     /// A problem whose truth is what a method finds on the true model, before any call is counted.
@@ -180,15 +194,25 @@ impl Problem {
 }
 
 #[derive(Default)]
-struct Counter(Arc<AtomicUsize>);
+struct Counter(Arc<[Tally; 16]>);
+
+/// A thread's share of the count, alone on its cache line: one count for all would slow a cheap model.
+#[derive(Debug, Default)]
+#[repr(align(128))]
+struct Tally(AtomicUsize);
 
 impl Counter {
     fn wrap<R, F: Fn(&[f64]) -> R>(&self, model: F) -> impl Fn(&[f64]) -> R + use<R, F> {
-        let count = Arc::clone(&self.0);
+        let tallies = Arc::clone(&self.0);
         move |x| {
-            count.fetch_add(1, Ordering::Relaxed);
+            let own = rayon::current_thread_index().unwrap_or(0) % tallies.len();
+            tallies[own].0.fetch_add(1, Ordering::Relaxed);
             model(x)
         }
+    }
+
+    fn total(&self) -> usize {
+        self.0.iter().map(|tally| tally.0.load(Ordering::Relaxed)).sum()
     }
 }
 

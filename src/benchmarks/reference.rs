@@ -22,7 +22,7 @@ pub struct Reference {
 #[non_exhaustive]
 pub struct Verdict {
     /// The estimate of `ln Z` minus the truth, or zero if that is unknown.
-    pub ln_evidence_error: f64,
+    pub ln_evidence_difference: f64,
     /// The largest error of a mean, in true standard deviations.
     pub mean_error: f64,
     /// The largest relative error of a standard deviation.
@@ -66,7 +66,7 @@ impl Reference {
             max(&errors.collect::<Vec<_>>())
         };
         Verdict {
-            ln_evidence_error: self
+            ln_evidence_difference: self
                 .ln_evidence
                 .map_or(0.0, |truth| posterior.ln_evidence() - truth),
             mean_error: worst(&posterior.mean(), &self.mean),
@@ -83,7 +83,7 @@ impl Reference {
 impl Verdict {
     /// `ln Z` within 0.25, every mean within 0.15 sd, every sd within 10%, every mode's mass within 0.05.
     pub fn is_right(&self) -> bool {
-        self.ln_evidence_error.abs() <= 0.25
+        self.ln_evidence_difference.abs() <= 0.25
             && self.mean_error <= 0.15
             && self.sd_error <= 0.1
             && self.mass_error <= 0.05
@@ -92,7 +92,7 @@ impl Verdict {
     /// Converged, yet `ln Z` is off by more than 1, a mean by 0.5 sd or an sd by 30%, or a mode is missing.
     pub fn is_confidently_wrong(&self) -> bool {
         self.converged
-            && (self.ln_evidence_error.abs() > 1.0
+            && (self.ln_evidence_difference.abs() > 1.0
                 || self.mean_error > 0.5
                 || self.sd_error > 0.3
                 || self.misses_a_mode)

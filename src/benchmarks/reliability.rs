@@ -1,6 +1,7 @@
 //! Failure probabilities with known answers.
 
 use super::numbered;
+use crate::debug::debug_by_fields;
 use crate::{Error, JointPrior, Likelihood, Marginal, Noise, Observations, Reliability};
 
 /// A prior, a limit state, perhaps data, and the true probability of failure.
@@ -10,6 +11,8 @@ pub struct ReliabilityProblem {
     data: Option<Box<dyn Likelihood + Send>>,
     probability: f64,
 }
+
+debug_by_fields!(ReliabilityProblem: prior, probability);
 
 impl ReliabilityProblem {
     /// The problems. `capacity-n` is `capacity` given data on `n` factors.
@@ -49,7 +52,7 @@ impl ReliabilityProblem {
             "capacity-2" => Self::capacity(2, 1.67680e-4),
             "capacity-10" => Self::capacity(10, 6.90262e-5),
             "capacity-100" => Self::capacity(100, 2.12625e-5),
-            _ => Err(Error::UnknownProblem { name: name.to_owned() }),
+            _ => Err(Error::UnknownName { name: name.to_owned() }),
         }
     }
 

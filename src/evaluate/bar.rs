@@ -34,8 +34,8 @@ fn start(max_calls: Option<usize>) -> ProgressBar {
 }
 
 fn describe(progress: &Progress) -> String {
-    let failed = if progress.failures > 0 {
-        format!(" ({} failed)", progress.failures)
+    let failed = if progress.failed_runs > 0 {
+        format!(" ({} failed)", progress.failed_runs)
     } else {
         String::new()
     };

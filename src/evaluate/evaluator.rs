@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use rayon::ThreadPool;
 
 use super::earlier::{EarlierRuns, Lesson, lessons};
-use super::failures::{FailurePolicy, Failures};
+use super::failures::{FailedRunPolicy, Failures};
 use super::journal::Journal;
 use super::journal::header::Header;
 use super::progress::{Level, Observer, Progress};
 use super::run::Run;
-use super::runner::{Outcome, Runner};
+use super::runner::{Report, Runner};
+use crate::debug::debug_by_fields;
 use crate::error::{Error, all_finite, same_length};
 use crate::likelihood::Likelihood;
 use crate::prior::Prior;
@@ -28,7 +29,7 @@ pub(crate) struct Limits {
     pub max_calls: Option<usize>,
     pub batch_size: Option<usize>,
     pub runs_in_flight: Option<usize>,
-    pub on_failure: FailurePolicy,
+    pub on_failed_run: FailedRunPolicy,
     pub max_ln_likelihood: Option<f64>,
 }
 
@@ -72,6 +73,8 @@ pub struct Evaluator<'a> {
     passed_over: usize,
 }
 
+debug_by_fields!(Evaluator<'_>: dimension, limits, calls);
+
 impl<'a> Evaluator<'a> {
     pub(crate) fn new(
         prior: &'a dyn Prior,
@@ -95,7 +98,7 @@ impl<'a> Evaluator<'a> {
                 prior,
                 likelihood,
                 names: prior.names(),
-                on_failure: limits.on_failure,
+                on_failed_run: limits.on_failed_run,
                 pool: limits.runs_in_flight.map(thread_pool).transpose()?,
                 journal: records.journal.as_ref().map(open).transpose()?,
             },
@@ -171,9 +174,23 @@ impl<'a> Evaluator<'a> {
             let size = self.next_batch_size().min(allowed).min(count - values.len());
             let batch = &points[values.len() * self.dimension..][..size * self.dimension];
             self.batches += 1;
-            for outcome in self.runner.run_batch(batch, &self.failures, kept.is_some()) {
-                let (value, outputs) = self.account(outcome)?;
-                values.push(value);
+            let first = values.len();
+            values.resize(first + size, 0.0);
+            let found = &mut values[first..];
+            let reports = self.runner.run_batch(batch, found, &self.failures, kept.is_some());
+            self.calls += size;
+            // NaN stands for no value, and passes neither test.
+            for &value in &*found {
+                if value > self.best {
+                    self.best = value;
+                }
+                if value < self.worst {
+                    self.worst = value;
+                }
+            }
+            for (index, report) in reports {
+                found[index] = found[index].max(f64::NEG_INFINITY);
+                let outputs = self.account(report)?;
                 if let Some(kept) = &mut kept {
                     kept.push(outputs);
                 }
@@ -209,25 +226,22 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn account(&mut self, outcome: Outcome) -> Result<(f64, Vec<f64>), Error> {
-        self.calls += usize::from(!matches!(outcome, Outcome::NotRun));
-        match outcome {
-            Outcome::Value(value, outputs) => {
-                (self.best, self.worst) = (self.best.max(value), self.worst.min(value));
-                return Ok((value, outputs));
-            }
-            Outcome::NotRun => {}
-            Outcome::Failed(failure) => self.failures.record(&failure.0, failure.1),
-            Outcome::Fatal(error) => return Err(*error),
+    /// Returns the run's outputs.
+    fn account(&mut self, report: Report) -> Result<Vec<f64>, Error> {
+        match report {
+            Report::Outputs(outputs) => return Ok(outputs),
+            Report::NotRun => self.calls -= 1,
+            Report::Failed(parameters, message) => self.failures.record(&parameters, message),
+            Report::Fatal(error) => return Err(*error),
         }
-        Ok((f64::NEG_INFINITY, Vec::new()))
+        Ok(Vec::new())
     }
 
     fn notify(&mut self) {
         let progress = Progress {
             calls: self.calls,
             replayed: self.replayed(),
-            failures: self.failures.count,
+            failed_runs: self.failures.count,
             max_calls: self.limits.max_calls,
             levels: self.levels.len(),
             last_level: self.levels.last().copied(),

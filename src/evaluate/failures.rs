@@ -10,7 +10,7 @@ const MAX_REMEMBERED_VALUES: usize = 1 << 20;
 /// What an update does when a run gives NaN or an error.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
-pub enum FailurePolicy {
+pub enum FailedRunPolicy {
     /// The run counts as zero likelihood, and the posterior reports how many there were.
     #[default]
     ZeroLikelihood,

@@ -15,7 +15,7 @@ pub use earlier::EarlierRuns;
 pub(crate) use earlier::Lesson;
 pub use evaluator::Evaluator;
 pub(crate) use evaluator::{Halt, Limits, MAX_THREADS, Records, thread_pool};
-pub use failures::FailurePolicy;
+pub use failures::FailedRunPolicy;
 pub(crate) use outputs::run_model;
 pub(crate) use progress::Observer;
 pub use progress::{Level, Progress};

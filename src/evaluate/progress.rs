@@ -45,7 +45,7 @@ pub struct Progress {
     /// How many of them were answered from the [journal](crate::Update::journal).
     pub replayed: usize,
     /// How many of them failed.
-    pub failures: usize,
+    pub failed_runs: usize,
     /// The budget, if there is one.
     pub max_calls: Option<usize>,
     /// The number of finished levels.

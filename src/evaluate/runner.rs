@@ -6,7 +6,7 @@ use std::time::Instant;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
-use super::failures::{FailurePolicy, Failures};
+use super::failures::{FailedRunPolicy, Failures};
 use super::journal::Journal;
 use super::journal::record::shortened;
 use super::run::RunResult;
@@ -20,12 +20,13 @@ pub(crate) const LOWEST_LN_LIKELIHOOD: f64 = -1e100;
 /// while another has slow runs queued.
 const PIECES_PER_THREAD: usize = 16;
 
-pub(super) enum Outcome {
-    /// `ln L`, and the outputs if they were asked for.
-    Value(f64, Vec<f64>),
+/// What there is to say of a run, other than its `ln L`.
+pub(super) enum Report {
+    /// The outputs, if they were asked for.
+    Outputs(Vec<f64>),
     /// Known to fail, or behind a run that ends the update.
     NotRun,
-    Failed(Box<(Vec<f64>, String)>),
+    Failed(Vec<f64>, String),
     Fatal(Box<Error>),
 }
 
@@ -33,53 +34,69 @@ pub(super) struct Runner<'a> {
     pub prior: &'a dyn Prior,
     pub likelihood: &'a dyn Likelihood,
     pub names: Vec<String>,
-    pub on_failure: FailurePolicy,
+    pub on_failed_run: FailedRunPolicy,
     pub journal: Option<Journal>,
     /// The threads of the model, if they are not those of the numerics.
     pub pool: Option<ThreadPool>,
 }
 
 impl Runner<'_> {
+    /// Writes each `ln L`, or NaN for none, and returns the reports in order with their indices. Most
+    /// runs of a cheap model have none, so the calling thread has nothing to do for them.
     pub(super) fn run_batch(
         &self,
         points: &[f64],
+        values: &mut [f64],
         failures: &Failures,
         keep_outputs: bool,
-    ) -> Vec<Outcome> {
+    ) -> Vec<(usize, Report)> {
         // Only later points are skipped, so the error reported does not depend on timing.
         let first_fatal = AtomicUsize::new(usize::MAX);
-        let run = |parameters: &mut Vec<f64>, (index, point)| {
+        let run = |index: usize, point: &[f64], parameters: &mut [f64], value: &mut f64| {
+            *value = f64::NAN;
             if index > first_fatal.load(Ordering::Relaxed) {
-                return Outcome::NotRun;
+                return Some(Report::NotRun);
             }
-            self.run_one(point, parameters, failures, keep_outputs).unwrap_or_else(|error| {
-                first_fatal.fetch_min(index, Ordering::Relaxed);
-                Outcome::Fatal(Box::new(error))
-            })
+            match self.run_one(point, parameters, value, failures) {
+                Ok(Report::Outputs(_)) if !keep_outputs => None,
+                Ok(report) => Some(report),
+                Err(error) => {
+                    first_fatal.fetch_min(index, Ordering::Relaxed);
+                    Some(Report::Fatal(Box::new(error)))
+                }
+            }
         };
-        let work = || {
-            let points = points.par_chunks_exact(self.prior.dimension());
-            let piece = (points.len() / (PIECES_PER_THREAD * rayon::current_num_threads())).max(1);
-            points
-                .enumerate()
-                .with_max_len(piece)
-                .map_init(|| vec![0.0; self.names.len()], run)
-                .collect()
+        let mut work = || {
+            let (dimension, threads) = (self.prior.dimension(), rayon::current_num_threads());
+            let piece = (values.len() / (PIECES_PER_THREAD * threads)).max(1);
+            let pieces = points.par_chunks(piece * dimension).zip(values.par_chunks_mut(piece));
+            let reports = pieces.enumerate().with_max_len(1).map(|(number, (points, values))| {
+                let mut parameters = vec![0.0; self.names.len()];
+                let runs = points.chunks_exact(dimension).zip(values).zip(number * piece..);
+                runs.filter_map(|((point, value), index)| {
+                    Some((index, run(index, point, &mut parameters, value)?))
+                })
+                .collect::<Vec<_>>()
+            });
+            reports.collect::<Vec<_>>().into_iter().flatten().collect()
         };
-        self.pool.as_ref().map_or_else(work, |pool| pool.install(work))
+        match &self.pool {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
     }
 
     fn run_one(
         &self,
         point: &[f64],
         parameters: &mut [f64],
+        value: &mut f64,
         failures: &Failures,
-        keep_outputs: bool,
-    ) -> Result<Outcome, Error> {
+    ) -> Result<Report, Error> {
         self.prior.transform(point, parameters);
         prior::check_finite(&self.names, parameters)?;
         if failures.contains(parameters) {
-            return Ok(Outcome::NotRun);
+            return Ok(Report::NotRun);
         }
         let result = match &self.journal {
             None => self.call(parameters)?,
@@ -93,14 +110,14 @@ impl Runner<'_> {
             },
         };
         match result {
-            Ok((value, outputs)) => {
-                let value = if value < LOWEST_LN_LIKELIHOOD { f64::NEG_INFINITY } else { value };
-                Ok(Outcome::Value(value, if keep_outputs { outputs } else { Vec::new() }))
+            Ok((found, outputs)) => {
+                *value = if found < LOWEST_LN_LIKELIHOOD { f64::NEG_INFINITY } else { found };
+                Ok(Report::Outputs(outputs))
             }
-            Err(message) if self.on_failure == FailurePolicy::Stop => {
+            Err(message) if self.on_failed_run == FailedRunPolicy::Stop => {
                 Err(Error::ModelFailed { inputs: parameters.to_vec(), message })
             }
-            Err(message) => Ok(Outcome::Failed(Box::new((parameters.to_vec(), message)))),
+            Err(message) => Ok(Report::Failed(parameters.to_vec(), message)),
         }
     }
 

@@ -11,8 +11,8 @@ use crate::posterior::{
 use crate::surrogate::{Form, Kernel, Trend};
 
 stored!(struct Posterior {
-    names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_bound,
-    calls, batches, failures, route, correction, status, warnings, levels, surrogate
+    names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_variation_bound,
+    calls, batches, failed_runs, route, correction, status, warnings, levels, surrogate
 });
 stored!(struct Level { calls, ln_evidence, distance, probability, probability_band, acceptance_rate });
 stored!(struct Correction { runs, effective_sample_size, pareto_shape });
@@ -33,7 +33,7 @@ stored!(enum Warning {
 stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, void_sites, patches });
 stored!(struct PatchRecord { centre, axes, radius, anchor, knee, form });
 stored!(struct Form { kernel, trend, ln_lengths });
-stored!(enum Kernel { 0 => Gaussian {}, 1 => Matern52 {}, 2 => Matern32 {}, 3 => Exponential {} });
+stored!(enum Kernel { 0 => Gaussian {}, 1 => Matern52 {}, 2 => Matern32 {}, 3 => Exponential {}, 4 => ProductMatern52 {} });
 stored!(enum Trend { 0 => Constant {}, 1 => Linear {}, 2 => Quadratic {} });
 
 fn are_finite(lists: &[&[f64]]) -> bool {

@@ -104,7 +104,9 @@ impl<S: Surrogate + Clone> Learner<'_, '_, S> {
             };
             let target = &mut Credible(&self.emulator);
             if threshold >= bound
-                || subset.move_to(threshold, values, &ln_ps, target, &mut self.streams)?.is_none()
+                || subset
+                    .move_to(threshold, Some(&values), &ln_ps, target, &mut self.streams)?
+                    .is_none()
             {
                 break;
             }

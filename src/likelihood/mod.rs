@@ -15,6 +15,7 @@ use crate::error::Error;
 /// The likelihood of the data. Each call counts as one run of the model.
 ///
 /// Use [`Observations`] for a model and its measurements, and [`LogLikelihood`] for a closure.
+/// `examples/own_traits.rs` implements one.
 pub trait Likelihood: Sync {
     /// The natural logarithm of the likelihood, for parameters in the prior's order and units.
     ///

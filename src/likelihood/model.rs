@@ -31,7 +31,7 @@ impl<F: Fn(&[f64]) -> R + Sync, R: ModelOutput> Model for F {
 #[non_exhaustive]
 pub enum ModelError {
     /// This run failed and others may work, as when a solver diverges. The update follows its
-    /// [`FailurePolicy`](crate::FailurePolicy). A closure's own errors become this.
+    /// [`FailedRunPolicy`](crate::FailedRunPolicy). A closure's own errors become this.
     #[error("{0}")]
     Failed(String),
     /// No run can work, as when a program is missing. The update ends with an error.

@@ -122,6 +122,16 @@ impl<const N: usize> From<[f64; N]> for NoiseLevel {
 /// The distribution of measurements around the model's outputs.
 ///
 /// The densities are normalised, so evidences can be compared across kinds of noise.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// let outlier = |noise| Observations::new(|x: &[f64]| x[0], vec![9.0], noise);
+/// let (strict, tolerant) = (outlier(Noise::gaussian(1.0)?)?, outlier(Noise::student_t(4.0, 1.0)?)?);
+/// assert!(strict.ln_likelihood(&[0.0]).unwrap() < -40.0);
+/// assert!(tolerant.ln_likelihood(&[0.0]).unwrap() > -10.0);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Noise(Structure);
 

@@ -46,7 +46,7 @@ const DISAGREEMENT: f64 = 5.0;
 /// assert!(posterior.correction().unwrap().effective_sample_size > 45.0);
 /// # Ok::<(), bayesbus::Error>(())
 /// ```
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct Auto {
     tolerance: f64,

@@ -15,6 +15,8 @@ use crate::surrogate::{Kriging, Surrogate};
 /// A surrogate refined at the prior draw of least `U`, until none has `U < 2`, as in AK-MCS.
 ///
 /// The posterior is drawn by rejection, so `Z` over the largest likelihood must exceed 1e-5.
+///
+#[doc = example!("BuakMcs::default().candidates(10_000)")]
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct BuakMcs<S = Kriging> {
@@ -25,6 +27,8 @@ pub struct BuakMcs<S = Kriging> {
 
 /// A surrogate refined at the sample of least `U` on each level of a subset simulation, until none
 /// has `U < 2`.
+///
+#[doc = example!("BuakSus::default().samples_per_level(2000)")]
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct BuakSus<S = Kriging> {

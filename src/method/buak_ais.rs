@@ -14,11 +14,7 @@ use crate::surrogate::{Kriging, Surrogate};
 /// than 30. Like every surrogate method, it gives up 400 runs after the first design or, if there
 /// is a budget, at 2,000 runs.
 ///
-/// ```
-/// use bayesbus::prelude::*;
-///
-/// let method = BuakAis::default().surrogate(Kriging::default().kernel(Kernel::Matern52)).checks(10);
-/// ```
+#[doc = example!("BuakAis::default().surrogate(Kriging::default().kernel(Kernel::Matern52)).checks(10)")]
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct BuakAis<S = Kriging> {

@@ -20,6 +20,8 @@ const MAX_HULL_TESTS: usize = 20;
 /// PC-Kriging inside adaptive subset simulation, with one batch of runs per level (Rossat et al., 2022).
 ///
 /// It starts from a large design, and so needs more calls but few batches.
+///
+#[doc = example!("BusPck::default().initial_runs(20).runs_per_level(4)")]
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct BusPck<S = PcKriging> {

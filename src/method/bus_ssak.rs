@@ -13,6 +13,8 @@ use crate::surrogate::{Kriging, Surrogate};
 
 /// Subset simulation whose thresholds are learned from the conditional acceptance rate curve (Wang
 /// and Shafieezadeh). The curve's value and band at each step are in the posterior's levels.
+///
+#[doc = example!("BusSsak::default().level_tolerance(0.02)")]
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct BusSsak<S = Kriging> {

@@ -15,7 +15,9 @@ const MAX_DIMENSION: usize = 100;
 ///
 /// Up to a few tens of inputs it needs the fewest calls of the methods without a surrogate. It
 /// refuses more than 100.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+///
+#[doc = example!("ImportanceSampling::default().effective_sample_size(5000)")]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct ImportanceSampling {
     samples_per_level: Option<usize>,

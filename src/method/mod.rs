@@ -1,5 +1,20 @@
 //! The updating methods. Each is a type that holds its settings.
 
+/// The documentation's example of running a method.
+macro_rules! example {
+    ($method:literal) => {
+        concat!(
+            "```\nuse bayesbus::prelude::*;\n\n",
+            "let prior = JointPrior::builder().parameter(\"x\", Marginal::normal(0.0, 1.0)?).build()?;\n",
+            "let likelihood = Observations::new(|x: &[f64]| x[0], vec![1.0], Noise::gaussian(0.5)?)?;\n",
+            "let method = ", $method, ";\n",
+            "let posterior = Update::new(&prior, &likelihood).run(method)?;\n",
+            "assert!(posterior.is_converged() && (posterior.mean()[0] - 0.8).abs() < 0.07);\n",
+            "# Ok::<(), bayesbus::Error>(())\n```"
+        )
+    };
+}
+
 mod auto;
 mod buak;
 mod buak_ais;

@@ -11,7 +11,9 @@ use crate::sampler::rejection::{DEFAULT_MAX_DRAWS, DEFAULT_SAMPLES, Rejection};
 /// Rejection sampling on the true model: exact, independent samples at the highest cost.
 ///
 /// It takes about `samples × max L / Z` calls, and stores only the samples.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+///
+#[doc = example!("MonteCarlo::default().samples(4000)")]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct MonteCarlo {
     samples: usize,

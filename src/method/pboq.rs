@@ -18,8 +18,10 @@ const BATCH: (usize, Pick) = (4, Pick::Centroid);
 /// A search for `c` by expected improvement, then Bayesian quadrature over subset levels, both in
 /// batches of four by default (Kitahara et al.).
 ///
-/// See [`Posterior::evidence_bound`](crate::Posterior::evidence_bound) and
+/// See [`Posterior::evidence_variation_bound`](crate::Posterior::evidence_variation_bound) and
 /// [`Posterior::batches`](crate::Posterior::batches). If `c` is given, the search is skipped.
+///
+#[doc = example!("Pboq::default().initial_runs(8)")]
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Pboq<S = Kriging> {
@@ -145,7 +147,7 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         let settings = &self.settings;
-        let mut evidence_bound = None;
+        let mut evidence_variation_bound = None;
         let learn = |learner: &mut Learner<'_, '_, S>| {
             if learner.evaluator.given_bound().is_none() {
                 settings.search(learner)?;
@@ -157,11 +159,12 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
             let excesses = learner
                 .descend(&Settings { refines: false, ..*settings }, settings.samples_per_level)?;
             // The levels' errors may all have one sign, so their bounds add.
-            evidence_bound = Some(settings.level_tolerance * excesses.iter().sum::<f64>());
+            evidence_variation_bound =
+                Some(settings.level_tolerance * excesses.iter().sum::<f64>());
             Ok(())
         };
         let frame = self.shared.frame(10, FinalSampler::Subsets);
         let (estimate, _) = frame.run_and_keep(evaluator, &self.surrogate, learn, integrate)?;
-        Ok(Estimate { evidence_bound, ..estimate })
+        Ok(Estimate { evidence_variation_bound, ..estimate })
     }
 }

@@ -21,12 +21,7 @@ const WEIGHT_LIMIT: f64 = 0.1;
 /// A surrogate refined by the most probable misclassification, in batches of four by default
 /// (Prentzas and Fragiadakis). It takes up to 200 inputs.
 ///
-/// ```
-/// use bayesbus::prelude::*;
-///
-/// let for_a_field = Qak::default().autoencoder(Autoencoder::default().latent_size(4));
-/// let as_published = Qak::default().candidates(100_000);
-/// ```
+#[doc = example!("Qak::default().candidates(10_000)")]
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Qak<S = Kriging> {

@@ -14,7 +14,9 @@ const MIN_CHAINS: f64 = 10.0;
 ///
 /// One pass descends from the prior to the posterior. Its errors are measured, and further passes,
 /// sized to what is missing, are pooled with it until both tolerances are met.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+///
+#[doc = example!("SubsetSimulation::default().ln_evidence_error(0.05)")]
+#[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct SubsetSimulation(Passes);
 

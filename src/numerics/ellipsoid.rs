@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::lanes::{LANES, Lanes};
+use super::lanes::{Arithmetic, LANES, Lanes};
 use super::matrix::cholesky;
 use super::points::dot;
 
@@ -58,7 +58,12 @@ impl Ellipsoid {
 
     /// The same for a block of points.
     #[inline(always)]
-    pub(crate) fn whiten_lanes(&self, axes: &[Lanes], whitened: &mut [Lanes]) -> Lanes {
+    pub(crate) fn whiten_lanes(
+        &self,
+        arithmetic: Arithmetic,
+        axes: &[Lanes],
+        whitened: &mut [Lanes],
+    ) -> Lanes {
         let mut squares = [0.0; LANES];
         for (i, (axis, centre)) in axes.iter().zip(&self.centre).enumerate() {
             let (row, mut rest) = (self.factor_row(i), [0.0; LANES]);
@@ -67,13 +72,13 @@ impl Ellipsoid {
             }
             for (earlier, entry) in whitened.iter().zip(&row[..i]) {
                 for lane in 0..LANES {
-                    rest[lane] -= entry * earlier[lane];
+                    rest[lane] = arithmetic.mul_add(-entry, earlier[lane], rest[lane]);
                 }
             }
             let inverse = row[i].recip();
             for lane in 0..LANES {
                 rest[lane] *= inverse;
-                squares[lane] += rest[lane] * rest[lane];
+                squares[lane] = arithmetic.mul_add(rest[lane], rest[lane], squares[lane]);
             }
             whitened[i] = rest;
         }

@@ -3,13 +3,37 @@
 pub(crate) const LANES: usize = 32;
 pub(crate) type Lanes = [f64; LANES];
 
+/// Whether products and sums are fused. Inside [`vectorised`] it is a constant, and costs no branch.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Arithmetic {
+    Plain,
+    Fused,
+}
+
+impl Arithmetic {
+    /// `a * b + c`. On a processor that cannot fuse, `f64::mul_add` would be a slow library call.
+    #[inline(always)]
+    pub(crate) fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
+        match self {
+            Self::Plain => a * b + c,
+            Self::Fused => a.mul_add(b, c),
+        }
+    }
+}
+
 /// Runs `work`, compiled for the widest vectors that this processor has.
 ///
 /// The `FnOnce` bound matters: any other closure is called through a shim that is not inlined, and
 /// so is compiled without them.
 #[inline(always)]
-pub(crate) fn vectorised(work: impl FnOnce()) {
-    pulp::Arch::new().dispatch(work);
+pub(crate) fn vectorised(work: impl FnOnce(Arithmetic)) {
+    match pulp::Arch::new() {
+        pulp::Arch::Scalar => work(Arithmetic::Plain),
+        vectors => vectors.dispatch(
+            #[inline(always)]
+            || work(Arithmetic::Fused),
+        ),
+    }
 }
 
 /// Up to [`LANES`] points, axis by axis. Spare lanes are zero.

@@ -16,6 +16,22 @@ pub(crate) fn column(points: &[f64], dimension: usize, axis: usize) -> Vec<f64> 
     points.iter().skip(axis).step_by(dimension).copied().collect()
 }
 
+/// Eight interleaved folds, which do not wait for each other as one long fold's steps do.
+#[inline(always)]
+pub(super) fn fold(values: &[f64], start: f64, step: impl Fn(f64, f64) -> f64) -> [f64; 8] {
+    let ((blocks, rest), mut states) = (values.as_chunks::<8>(), [start; 8]);
+    let mut take = |values: &[f64]| {
+        states.iter_mut().zip(values).for_each(|(state, &value)| *state = step(*state, value))
+    };
+    blocks.iter().for_each(|block| take(block));
+    take(rest);
+    states
+}
+
+pub(crate) fn sum(values: &[f64]) -> f64 {
+    fold(values, 0.0, |sum, value| sum + value).iter().sum()
+}
+
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
@@ -33,7 +49,8 @@ pub(crate) fn nearest(point: &[f64], others: &[f64]) -> (usize, f64) {
 }
 
 pub(crate) fn max(values: &[f64]) -> f64 {
-    values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
+    let larger = |best: f64, value: f64| if value > best { value } else { best };
+    fold(values, f64::NEG_INFINITY, larger).into_iter().fold(f64::NEG_INFINITY, larger)
 }
 
 /// The value that `rank` others exceed or equal, for a rank below their number.

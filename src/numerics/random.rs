@@ -6,7 +6,7 @@ use rand_distr::{Exp1, StandardNormal, StudentT};
 use rayon::prelude::*;
 
 /// The points that share a stream.
-const CHUNK: usize = 128;
+pub(crate) const CHUNK: usize = 128;
 
 /// Hands out independent ChaCha streams of one seed, in a fixed order.
 #[derive(Debug)]
@@ -28,16 +28,35 @@ impl Streams {
 
     pub(crate) fn stream(&mut self) -> Stream {
         self.next += 1;
-        self.numbered(self.next - 1)
+        Stream::new(self.key, self.next - 1)
     }
 
-    fn numbered(&self, number: u64) -> Stream {
-        let mut generator = ChaCha8Rng::from_seed(self.key);
-        generator.set_stream(number);
-        Stream(generator)
+    /// A stream for each [`CHUNK`] of `count` points.
+    pub(crate) fn per_chunk(
+        &mut self,
+        count: usize,
+    ) -> impl IndexedParallelIterator<Item = Stream> + use<> {
+        let (key, first, chunks) = (self.key, self.next, count.div_ceil(CHUNK));
+        self.next += chunks as u64;
+        (0..chunks).into_par_iter().map(move |chunk| Stream::new(key, first + chunk as u64))
     }
 
-    /// Draws `count` points in parallel. `draw` receives each point's index.
+    /// Draws the `points` in parallel. `draw` receives each point's index.
+    pub(crate) fn fill(
+        &mut self,
+        points: &mut [f64],
+        dimension: usize,
+        draw: impl Fn(&mut Stream, usize, &mut [f64]) + Sync,
+    ) {
+        let count = points.len() / dimension;
+        let chunks = points.par_chunks_mut(CHUNK * dimension).zip(self.per_chunk(count));
+        chunks.enumerate().for_each(|(chunk, (points, mut stream))| {
+            for (offset, point) in points.chunks_exact_mut(dimension).enumerate() {
+                draw(&mut stream, chunk * CHUNK + offset, point);
+            }
+        });
+    }
+
     pub(crate) fn points(
         &mut self,
         count: usize,
@@ -45,13 +64,7 @@ impl Streams {
         draw: impl Fn(&mut Stream, usize, &mut [f64]) + Sync,
     ) -> Vec<f64> {
         let mut points = vec![0.0; count * dimension];
-        points.par_chunks_mut(CHUNK * dimension).enumerate().for_each(|(chunk, points)| {
-            let mut stream = self.numbered(self.next + chunk as u64);
-            for (offset, point) in points.chunks_exact_mut(dimension).enumerate() {
-                draw(&mut stream, chunk * CHUNK + offset, point);
-            }
-        });
-        self.next += count.div_ceil(CHUNK) as u64;
+        self.fill(&mut points, dimension, draw);
         points
     }
 
@@ -61,6 +74,12 @@ impl Streams {
 }
 
 impl Stream {
+    fn new(key: [u8; 32], number: u64) -> Self {
+        let mut generator = ChaCha8Rng::from_seed(key);
+        generator.set_stream(number);
+        Self(generator)
+    }
+
     pub(crate) fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
     }

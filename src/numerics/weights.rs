@@ -1,16 +1,36 @@
 //! Sums of logarithms, and statistics of weighted samples.
 
-use super::points::{descending, dot, max};
+use super::lanes::{LANES, vectorised};
+use super::points::{descending, dot, fold, max, sum};
 use super::roots::bisect;
+use super::vector_exp::{FLOOR, exp_nonpositive};
+
+/// `exp(term - largest)` for each term. Shares below 1e-130 become zero.
+fn shares_of(largest: f64, terms: &[f64]) -> Vec<f64> {
+    let mut shares = terms.to_vec();
+    vectorised(
+        #[inline(always)]
+        |arithmetic| {
+            for share in &mut shares {
+                let gap = *share - largest;
+                *share = if gap <= FLOOR { 0.0 } else { exp_nonpositive(arithmetic, gap) };
+            }
+        },
+    );
+    shares
+}
 
 pub(crate) fn ln_sum_exp(terms: &[f64]) -> f64 {
     let largest = max(terms);
     if largest.is_infinite() {
         return largest;
     }
-    // Most of a mixture's terms are far below rounding, and their exponentials would be most of the work.
-    let significant = terms.iter().filter(|&term| term - largest > -50.0);
-    largest + significant.map(|term| (term - largest).exp()).sum::<f64>().ln()
+    let total = if terms.len() < LANES {
+        terms.iter().map(|term| (term - largest).exp()).sum()
+    } else {
+        sum(&shares_of(largest, terms))
+    };
+    largest + total.ln()
 }
 
 /// Weights that sum to one, or zeros if every weight is zero.
@@ -19,8 +39,8 @@ pub(crate) fn normalised(ln_weights: &[f64]) -> Vec<f64> {
     if largest == f64::NEG_INFINITY {
         return vec![0.0; ln_weights.len()];
     }
-    let mut weights: Vec<f64> = ln_weights.iter().map(|w| (w - largest).exp()).collect();
-    let total: f64 = weights.iter().sum();
+    let mut weights = shares_of(largest, ln_weights);
+    let total = sum(&weights);
     weights.iter_mut().for_each(|weight| *weight /= total);
     weights
 }
@@ -28,7 +48,7 @@ pub(crate) fn normalised(ln_weights: &[f64]) -> Vec<f64> {
 /// Kish's effective size of independent samples.
 pub(crate) fn effective_size(weights: &[f64]) -> f64 {
     let squares = dot(weights, weights);
-    if squares > 0.0 { weights.iter().sum::<f64>().powi(2) / squares } else { 0.0 }
+    if squares > 0.0 { sum(weights).powi(2) / squares } else { 0.0 }
 }
 
 /// The largest power up to one, to within a few percent, at which the falling `surplus` is not negative.
@@ -55,10 +75,17 @@ pub(crate) fn mean_and_sd(values: &[f64], weights: &[f64]) -> (f64, f64) {
         return (first, 0.0);
     }
     let mean = dot(values, weights).clamp(f64::MIN, f64::MAX);
-    let deviations =
-        || values.iter().zip(weights).map(|(value, w)| w.sqrt() * (0.5 * value - 0.5 * mean));
-    let scale = deviations().fold(f64::MIN_POSITIVE, |scale, deviation| scale.max(deviation.abs()));
-    let norm = deviations().map(|deviation| (deviation / scale).powi(2)).sum::<f64>().sqrt();
+    let deviations: Vec<f64> = values
+        .iter()
+        .zip(weights)
+        .map(|(value, w)| w.sqrt() * (0.5 * value - 0.5 * mean).abs())
+        .collect();
+    let scale = max(&deviations).max(f64::MIN_POSITIVE);
+    let inverse = scale.recip();
+    let norm = fold(&deviations, 0.0, |sum, deviation| sum + (deviation * inverse).powi(2))
+        .iter()
+        .sum::<f64>()
+        .sqrt();
     (mean, (2.0 * norm * scale).min(f64::MAX))
 }
 

@@ -19,8 +19,11 @@ impl Figure {
         measured: &[[f64; 2]],
         titles: [&str; 2],
     ) -> Result<Self, Error> {
-        let (median, credible, predictive) =
-            (bands.median(), bands.credible(PROBABILITY)?, bands.predictive(PROBABILITY).ok());
+        let (median, credible, predictive) = (
+            bands.median(),
+            bands.credible_intervals(PROBABILITY)?,
+            bands.predictive_intervals(PROBABILITY).ok(),
+        );
         same_length("the list of positions", median.len(), positions.len())?;
         all_finite("positions", positions)?;
         all_finite("measured", measured.as_flattened())?;

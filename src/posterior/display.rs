@@ -32,7 +32,7 @@ impl fmt::Display for Posterior {
             self.weights.len(),
             self.effective_sample_size
         )?;
-        if let Some(bound) = self.evidence_bound {
+        if let Some(bound) = self.evidence_variation_bound {
             writeln!(
                 f,
                 "quadrature   varies by at most {bound:.3} of the evidence, after {} batches",

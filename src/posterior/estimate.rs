@@ -10,7 +10,7 @@ pub struct Estimate {
     pub(crate) sample: Sample,
     pub(crate) ln_evidence: f64,
     pub(crate) ln_evidence_error: f64,
-    pub(crate) evidence_bound: Option<f64>,
+    pub(crate) evidence_variation_bound: Option<f64>,
     pub(crate) route: Option<Route>,
     pub(crate) correction: Option<Correction>,
     pub(crate) surrogate: Option<TrainedSurrogate>,
@@ -52,7 +52,7 @@ impl Estimate {
         Self {
             ln_evidence: sample.ln_evidence(),
             ln_evidence_error: sample.ln_evidence_error(),
-            evidence_bound: None,
+            evidence_variation_bound: None,
             route: None,
             is_verified: false,
             surrogate: None,

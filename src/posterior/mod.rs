@@ -50,10 +50,10 @@ pub struct Posterior {
     pub(crate) effective_sample_size: f64,
     pub(crate) ln_evidence: f64,
     pub(crate) ln_evidence_error: f64,
-    pub(crate) evidence_bound: Option<f64>,
+    pub(crate) evidence_variation_bound: Option<f64>,
     pub(crate) calls: usize,
     pub(crate) batches: usize,
-    pub(crate) failures: usize,
+    pub(crate) failed_runs: usize,
     pub(crate) route: Option<Route>,
     pub(crate) correction: Option<Correction>,
     pub(crate) status: Status,
@@ -155,8 +155,8 @@ impl Posterior {
 
     /// From [`Pboq`](crate::Pboq), once its surrogate is verified: an upper bound on the coefficient
     /// of variation that the surrogate's doubt gives the evidence.
-    pub fn evidence_bound(&self) -> Option<f64> {
-        self.evidence_bound
+    pub fn evidence_variation_bound(&self) -> Option<f64> {
+        self.evidence_variation_bound
     }
 
     /// The number of model calls, failed ones included.
@@ -170,8 +170,8 @@ impl Posterior {
     }
 
     /// The number of calls that failed.
-    pub fn failures(&self) -> usize {
-        self.failures
+    pub fn failed_runs(&self) -> usize {
+        self.failed_runs
     }
 
     /// The route that [`Auto`](crate::Auto) chose. `None` for other methods.

@@ -33,18 +33,18 @@ impl ConditionalSampler {
         self.adaptations = 0;
     }
 
-    /// One candidate for each of the `states`.
-    pub(super) fn propose(&self, states: &[f64], streams: &mut Streams) -> Vec<f64> {
+    /// Writes a candidate for each of the first `states`.
+    pub(super) fn propose(&self, states: &[f64], candidates: &mut [f64], streams: &mut Streams) {
         let dimension = self.spreads.len();
         let sds = self.spreads.iter().map(|spread| (self.scale * spread).min(1.0));
         let steps: Vec<(f64, f64)> = sds.map(|sd| ((1.0 - sd * sd).sqrt(), sd)).collect();
-        streams.points(states.len() / dimension, dimension, |stream, chain, candidate| {
+        streams.fill(candidates, dimension, |stream, chain, candidate| {
             for ((new, old), (correlation, sd)) in
                 candidate.iter_mut().zip(row(states, dimension, chain)).zip(&steps)
             {
                 *new = correlation * old + sd * stream.normal();
             }
-        })
+        });
     }
 
     pub(super) fn adapt(&mut self, acceptance_rate: f64) {

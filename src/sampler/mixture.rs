@@ -116,11 +116,11 @@ impl Mixture {
             let mut largest = ln_priors.map(|ln_prior| ln_prior_share + ln_prior);
             vectorised(
                 #[inline(always)]
-                || {
+                |arithmetic| {
                     for ((component, ln_peak), pair) in
                         self.components.iter().zip(&ln_peaks).zip(terms.chunks_exact_mut(2))
                     {
-                        let squares = component.shape.whiten_lanes(&axes, whitened);
+                        let squares = component.shape.whiten_lanes(arithmetic, &axes, whitened);
                         for lane in 0..LANES {
                             pair[0][lane] = ln_peak + ln_narrow - 0.5 * squares[lane];
                             pair[1][lane] = ln_peak + ln_wide - 0.5 * narrowing * squares[lane];
@@ -129,7 +129,7 @@ impl Mixture {
                     }
                     for term in terms.iter() {
                         for lane in 0..LANES {
-                            sums[lane] += exp_nonpositive(term[lane] - largest[lane]);
+                            sums[lane] += exp_nonpositive(arithmetic, term[lane] - largest[lane]);
                         }
                     }
                 },

@@ -103,9 +103,9 @@ fn share_out(all: &Cluster, components: &[Component]) -> Vec<Cluster> {
             (transposed(points, dimension), [f64::NEG_INFINITY; LANES], [0.0; LANES]);
         vectorised(
             #[inline(always)]
-            || {
+            |arithmetic| {
                 for ((odds, component), ln_peak) in odds.iter_mut().zip(components).zip(&ln_peaks) {
-                    let squares = component.shape.whiten_lanes(&axes, &mut whitened);
+                    let squares = component.shape.whiten_lanes(arithmetic, &axes, &mut whitened);
                     for lane in 0..LANES {
                         odds[lane] = ln_peak - 0.5 * squares[lane];
                         best[lane] = best[lane].max(odds[lane]);
@@ -114,7 +114,11 @@ fn share_out(all: &Cluster, components: &[Component]) -> Vec<Cluster> {
                 for odds in &mut odds {
                     for lane in 0..LANES {
                         let gap = odds[lane] - best[lane];
-                        odds[lane] = if gap > LN_NEGLIGIBLE { exp_nonpositive(gap) } else { 0.0 };
+                        odds[lane] = if gap > LN_NEGLIGIBLE {
+                            exp_nonpositive(arithmetic, gap)
+                        } else {
+                            0.0
+                        };
                         totals[lane] += odds[lane];
                     }
                 }

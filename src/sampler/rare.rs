@@ -194,8 +194,8 @@ impl Chains {
         while next.scores.len() < size {
             let (first, count) =
                 (next.scores.len() - seeds.len(), seeds.len().min(size - next.scores.len()));
-            let candidates =
-                sampler.propose(&next.points[first * dimension..][..count * dimension], streams);
+            let mut candidates = vec![0.0; count * dimension];
+            sampler.propose(&next.points[first * dimension..], &mut candidates, streams);
             let values =
                 data.as_mut().map_or(Ok(vec![0.0; count]), |data| data.evaluate(&candidates))?;
             // The limit state is asked only about moves that the data allow.

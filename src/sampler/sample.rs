@@ -1,5 +1,7 @@
 //! A weighted sample, and how far it can be trusted.
 
+use rayon::prelude::*;
+
 use crate::numerics::points::{column, dot};
 use crate::numerics::weights::{effective_size, ln_sum_exp, mean_and_sd, normalised};
 
@@ -73,14 +75,14 @@ pub(crate) fn correlated_effective_size(
         return balance.min(1.0);
     }
     let dimension = points.len() / weights.len();
-    let sizes = (0..dimension).filter_map(|axis| {
+    let sizes = (0..dimension).into_par_iter().filter_map(|axis| {
         let values = column(points, dimension, axis);
         let (mean, sd) = mean_and_sd(&values, weights);
         let pulls =
             family_sums(families, values.iter().zip(weights).map(|(x, w)| (w * x - w * mean) / sd));
         (sd > 0.0).then(|| freedom / dot(&pulls, &pulls))
     });
-    sizes.fold(balance, f64::min).max(1.0)
+    sizes.reduce(|| balance, f64::min).max(1.0)
 }
 
 fn family_sums(families: &[usize], terms: impl Iterator<Item = f64>) -> Vec<f64> {

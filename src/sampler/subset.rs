@@ -5,12 +5,14 @@
 
 use std::f64::consts::LN_2;
 
+use rayon::prelude::*;
+
 use super::conditional::ConditionalSampler;
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::numerics::points::{gather, max, nth_largest, row};
-use crate::numerics::random::Streams;
+use crate::numerics::random::{CHUNK, Streams};
 use crate::numerics::weights::ln_sum_exp;
 
 /// The samples of one level.
@@ -98,12 +100,10 @@ impl Subset {
 
     /// For each sample, a fresh `ln p` from those that keep it in the level.
     pub(crate) fn draw_ln_ps(&self, streams: &mut Streams) -> Vec<f64> {
-        let mut stream = streams.stream();
         // Under a threshold of `-inf` the difference may be NaN, which `min` also turns into zero.
-        self.values
-            .iter()
-            .map(|value| (value - self.threshold).min(0.0) - stream.exponential())
-            .collect()
+        streams.points(self.values.len(), 1, |stream, sample, ln_p| {
+            ln_p[0] = (self.values[sample] - self.threshold).min(0.0) - stream.exponential();
+        })
     }
 
     /// Moves to the next level, or stays and returns false if there are no seeds or no more calls.
@@ -121,8 +121,7 @@ impl Subset {
             return Ok(false);
         }
         let threshold = nth_largest(scores, rank).min(self.bound);
-        let Some(level) = self.move_to(threshold, self.values.clone(), &ln_ps, target, streams)?
-        else {
+        let Some(level) = self.move_to(threshold, None, &ln_ps, target, streams)? else {
             return Ok(false);
         };
         target.record(level);
@@ -133,11 +132,12 @@ impl Subset {
     pub(crate) fn move_to(
         &mut self,
         threshold: f64,
-        values: Vec<f64>,
+        values: Option<&[f64]>,
         ln_ps: &[f64],
         target: &mut impl Target,
         streams: &mut Streams,
     ) -> Result<Option<Level>, Error> {
+        let values = values.unwrap_or(&self.values);
         let mut seeds: Vec<usize> =
             (0..values.len()).filter(|&i| values[i] - ln_ps[i] > threshold).collect();
         if seeds.is_empty() {
@@ -146,41 +146,35 @@ impl Subset {
         // The first chains may get one step more than the others.
         streams.stream().shuffle(&mut seeds);
         let (size, dimension) = (values.len(), target.dimension());
-        let mut points = gather(&self.points, dimension, &seeds);
-        let mut values = gather(&values, 1, &seeds);
-        self.sampler.start_level(&points);
+        let (seed_values, mut points, mut values) =
+            (gather(values, 1, &seeds), vec![0.0; size * dimension], vec![0.0; size]);
+        points[..seeds.len() * dimension].copy_from_slice(&gather(&self.points, dimension, &seeds));
+        values[..seeds.len()].copy_from_slice(&seed_values);
+        self.sampler.start_level(&points[..seeds.len() * dimension]);
 
-        // All chains step together, so sample `i` follows sample `i - seeds.len()`.
-        let mut stream = streams.stream();
-        let mut accepted = 0;
-        while values.len() < size {
-            let (first, chains) =
-                (values.len() - seeds.len(), seeds.len().min(size - values.len()));
-            let candidates =
-                self.sampler.propose(&points[first * dimension..][..chains * dimension], streams);
-            let candidate_values = target.evaluate(&candidates)?;
-            if candidate_values.len() < chains {
+        // All chains step together, so each block of samples follows the block before it.
+        let mut steps =
+            points.chunks_mut(seeds.len() * dimension).zip(values.chunks_mut(seeds.len()));
+        let (mut states, mut accepted) = (steps.next().unwrap_or_default(), 0);
+        for (candidates, candidate_values) in steps {
+            self.sampler.propose(states.0, candidates, streams);
+            let found = target.evaluate(candidates)?;
+            if found.len() < candidate_values.len() {
                 return Ok(None);
             }
-            let before = accepted;
-            for (chain, &value) in candidate_values.iter().enumerate() {
-                let state = first + chain;
-                // `p` is drawn afresh, uniformly over the values that keep the state in the level.
-                if value > values[state].min(threshold) - stream.exponential() {
-                    points.extend_from_slice(row(&candidates, dimension, chain));
-                    values.push(value);
-                    accepted += 1;
-                } else {
-                    points.extend_from_within(state * dimension..(state + 1) * dimension);
-                    values.push(values[state]);
-                }
-            }
-            self.sampler.adapt((accepted - before) as f64 / chains as f64);
+            candidate_values.copy_from_slice(&found);
+            let moved =
+                settle((states.0, states.1), (candidates, candidate_values), threshold, streams);
+            self.sampler.adapt(moved as f64 / found.len() as f64);
+            (states, accepted) = ((candidates, candidate_values), accepted + moved);
         }
 
         // With ties, the share actually kept differs from the one asked for.
         let kept = seeds.len() as f64 / size as f64;
-        self.families = seeds.iter().cycle().take(size).map(|&seed| self.families[seed]).collect();
+        let families: Vec<usize> = seeds.iter().map(|&seed| self.families[seed]).collect();
+        self.families
+            .chunks_mut(seeds.len())
+            .for_each(|step| step.copy_from_slice(&families[..step.len()]));
         self.ln_probability += kept.ln();
         self.bound = self.bound.max(max(&values)).max(target.bound());
         (self.points, self.values, self.threshold) = (points, values, threshold);
@@ -217,4 +211,35 @@ impl Subset {
             families: self.families,
         }
     }
+}
+
+/// Puts each rejected candidate back to its chain's state, and returns the number accepted. Both come
+/// as points and their values.
+fn settle(
+    states: (&[f64], &[f64]),
+    candidates: (&mut [f64], &mut [f64]),
+    threshold: f64,
+    streams: &mut Streams,
+) -> usize {
+    let (count, dimension) = (candidates.1.len(), states.0.len() / states.1.len());
+    let chunks =
+        candidates.0.par_chunks_mut(CHUNK * dimension).zip(candidates.1.par_chunks_mut(CHUNK));
+    let accepted = chunks.zip(streams.per_chunk(count)).enumerate().map(
+        |(chunk, ((points, values), mut stream))| {
+            let mut accepted = 0;
+            for ((point, value), chain) in
+                points.chunks_exact_mut(dimension).zip(values).zip(chunk * CHUNK..)
+            {
+                // `p` is drawn afresh, uniformly over the values that keep the state in the level.
+                if *value > states.1[chain].min(threshold) - stream.exponential() {
+                    accepted += 1;
+                } else {
+                    point.copy_from_slice(row(states.0, dimension, chain));
+                    *value = states.1[chain];
+                }
+            }
+            accepted
+        },
+    );
+    accepted.sum()
 }

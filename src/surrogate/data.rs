@@ -136,11 +136,14 @@ impl Data {
     }
 
     pub(super) fn standardise(&self, inputs: &[f64]) -> Vec<f64> {
-        inputs
-            .iter()
-            .zip(self.input_scales.iter().cycle())
-            .map(|(&x, scale)| scale.standardise(x))
-            .collect()
+        let mut points = inputs.to_vec();
+        for point in points.chunks_exact_mut(self.dimension()) {
+            point
+                .iter_mut()
+                .zip(&self.input_scales)
+                .for_each(|(x, scale)| *x = scale.standardise(*x));
+        }
+        points
     }
 }
 

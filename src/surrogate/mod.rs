@@ -21,7 +21,7 @@ use crate::error::Error;
 ///
 /// Points come as one flat slice, one after another. Their dimension is the length of `inputs` over
 /// that of `outputs` in the last fit. Methods clone the surrogate that they are given, and fit the
-/// clones to points of about unit scale.
+/// clones to points of about unit scale. `examples/own_traits.rs` implements one.
 pub trait Surrogate: Send + Sync {
     /// Learns from these data in place of any earlier ones. An earlier fit may serve as a start.
     fn fit(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<(), Error>;

@@ -22,8 +22,16 @@ pub enum Construction {
 /// ```
 /// use bayesbus::prelude::*;
 ///
-/// let surrogate = PcKriging::default().chaos(PolynomialChaos::default().max_degree(4)).construction(Construction::Sequential);
-/// let method = BusPck::default().surrogate(surrogate);
+/// let truth = |x: f64| x.powi(3) + 0.1 * (4.0 * x).sin();
+/// let inputs: Vec<f64> = (-10..=10).map(|i| f64::from(i) / 5.0).collect();
+/// let outputs: Vec<f64> = inputs.iter().map(|&x| truth(x)).collect();
+/// let mut surrogate = PcKriging::default().chaos(PolynomialChaos::default().max_degree(4));
+/// surrogate.fit(&inputs, &outputs)?;
+///
+/// let mut mean = [0.0];
+/// surrogate.predict_mean(&[0.5], &mut mean)?;
+/// assert!((mean[0] - truth(0.5)).abs() < 0.01);
+/// # Ok::<(), bayesbus::Error>(())
 /// ```
 #[derive(Debug, Clone, Default)]
 #[must_use]

@@ -46,11 +46,11 @@ fn bands_before_and_after_the_data() -> Result<(), Error> {
         (Prediction::from_posterior(&posterior), 0.8, 0.2_f64.sqrt()),
     ] {
         let bands = prediction.max_calls(4000).noise(Noise::gaussian([0.5, 2.0])?).run(&model)?;
-        assert_eq!((bands.calls(), bands.failures(), bands.samples().len()), (4000, 0, 4000));
+        assert_eq!((bands.calls(), bands.failed_runs(), bands.samples().len()), (4000, 0, 4000));
         assert!((bands.mean()[0] - mean).abs() < STANDARD_ERRORS * sd / 2000.0_f64.sqrt());
-        assert_interval(bands.credible(0.9)?[1], |y| phi((y / 3.0 - mean) / sd), 2000.0);
+        assert_interval(bands.credible_intervals(0.9)?[1], |y| phi((y / 3.0 - mean) / sd), 2000.0);
         assert_interval(
-            bands.predictive(0.9)?[1],
+            bands.predictive_intervals(0.9)?[1],
             |y| phi((y - 3.0 * mean) / (3.0 * sd).hypot(2.0)),
             2000.0,
         );
@@ -69,7 +69,7 @@ fn each_noise_widens_a_band_by_its_own_law() -> Result<(), Error> {
             Prediction::from_prior(&prior)
                 .noise(noise)
                 .run(&|_: &[f64]| [1.0, 2.0])?
-                .predictive(0.9)?[1],
+                .predictive_intervals(0.9)?[1],
         )
     };
     assert_interval(
@@ -96,9 +96,9 @@ fn a_prediction_counts_failures_and_names_wrong_input() -> Result<(), Error> {
     let prior = standard_normal(1);
     let prediction = || Prediction::from_prior(&prior).max_calls(64);
     let bands = prediction().runs_in_flight(3).run(&|x: &[f64]| x[0].ln())?;
-    assert_eq!((bands.calls(), bands.failures()), (64, 32));
-    assert_names(bands.predictive(0.9), "needs the noise");
-    assert_names(bands.credible(1.5), "probability");
+    assert_eq!((bands.calls(), bands.failed_runs()), (64, 32));
+    assert_names(bands.predictive_intervals(0.9), "needs the noise");
+    assert_names(bands.credible_intervals(1.5), "probability");
     assert_names(prediction().run(&|_: &[f64]| f64::NAN), "all 64 runs");
     assert_names(prediction().run(&|x: &[f64]| vec![0.0; 1 + usize::from(x[0] > 0.0)]), "outputs");
     assert_names(prediction().max_calls(0).run(&|x: &[f64]| x[0]), "max_calls");
@@ -250,9 +250,9 @@ fn failed_runs_widen_the_answer_to_bounds() -> Result<(), Error> {
     let crashing = LogLikelihood::new(|x: &[f64]| if x[0] > 2.6 { f64::NAN } else { base(x) });
     let hidden =
         Reliability::new(&standard_normal(1), |x: &[f64]| 2.5 - x[0]).given(&crashing).run()?;
-    assert!(hidden.likelihood_failures() > 0 && !hidden.is_converged(), "{hidden}");
+    assert!(hidden.failed_likelihood_runs() > 0 && !hidden.is_converged(), "{hidden}");
     assert!(
-        found.failures() > 0
+        found.failed_runs() > 0
             && (found.bounds().1 / (phi(-3.0) + phi(-2.8))).ln().abs() < STANDARD_ERRORS * 0.1,
         "{found}"
     );
@@ -309,15 +309,16 @@ fn models_are_compared_with_their_errors() -> Result<(), Error> {
     let (first, second) = (update(-2000.0, 100_000)?, update(-2001.0, 100)?);
     let comparison = Comparison::new([("first", &first), ("second", &second)])?
         .prior_probabilities(&[1.0, 3.0])?;
-    let (ln_factor, error) = comparison.ln_bayes_factor("first", "second")?;
+    let ln_factor = comparison.ln_bayes_factor("first", "second")?;
+    let error = comparison.ln_bayes_factor_error("first", "second")?;
     assert!(
         (ln_factor - 1.0).abs() < STANDARD_ERRORS * error
             && error == first.ln_evidence_error().hypot(second.ln_evidence_error())
     );
     let share = 1.0 / (1.0 + 3.0 * (-ln_factor).exp());
-    let (found, found_error) = comparison.probability("first")?;
+
     assert_relative_eq!(
-        [found, found_error][..],
+        [comparison.probability("first")?, comparison.probability_error("first")?][..],
         [share, share * (1.0 - share) * error][..],
         max_relative = 1e-9
     );

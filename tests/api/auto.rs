@@ -52,7 +52,9 @@ fn the_generators_quadrature_agrees_with_sampling() {
             ImportanceSampling::default().samples_per_level(10_000).effective_sample_size(10_000);
         let posterior = problem.update().run(sampler).unwrap();
         let verdict = problem.reference().judge(&posterior);
-        assert!(verdict.ln_evidence_error.abs() < STANDARD_ERRORS * posterior.ln_evidence_error());
+        assert!(
+            verdict.ln_evidence_difference.abs() < STANDARD_ERRORS * posterior.ln_evidence_error()
+        );
         assert!(verdict.mean_error < STANDARD_ERRORS / posterior.effective_sample_size().sqrt());
     });
 }
@@ -99,7 +101,7 @@ fn failures_scattered_at_random_only_thin_the_evidence() {
         |x: &[f64]| if fails(x) { [f64::NAN; 2] } else { [x[0] + 0.2 * x[1].powi(3), x[0] * x[1]] };
     let likelihood =
         Observations::new(model, vec![1.0, 0.3], Noise::gaussian(0.2).unwrap()).unwrap();
-    assert!(assert_right(&standard_normal(2), &likelihood).failures() > 10);
+    assert!(assert_right(&standard_normal(2), &likelihood).failed_runs() > 10);
 }
 
 #[test]

@@ -16,7 +16,7 @@ fn importance_sampling_reproduces_every_built_in_reference() -> Result<(), Error
         let verdict = problem.reference().judge(&posterior);
         assert!(verdict.converged && verdict.is_right(), "{name}: {verdict:?}");
         assert!(
-            verdict.ln_evidence_error.abs() < STANDARD_ERRORS * posterior.ln_evidence_error(),
+            verdict.ln_evidence_difference.abs() < STANDARD_ERRORS * posterior.ln_evidence_error(),
             "{name}: {verdict:?}"
         );
         assert_eq!(problem.calls(), posterior.calls());
@@ -54,7 +54,7 @@ fn the_methods_are_right_within_the_published_calls() -> Result<(), Error> {
 fn the_papers_own_reports_reach_the_posterior() -> Result<(), Error> {
     let problem = Problem::load("two-storey", None)?;
     let batched = problem.update().run(Pboq::default())?;
-    assert!(batched.evidence_bound().is_some_and(|bound| bound > 0.0 && bound < 0.5));
+    assert!(batched.evidence_variation_bound().is_some_and(|bound| bound > 0.0 && bound < 0.5));
     assert!(batched.batches() < batched.calls() / 2);
 
     let banded = problem.update().run(BusSsak::default())?;
@@ -64,7 +64,9 @@ fn the_papers_own_reports_reach_the_posterior() -> Result<(), Error> {
         .filter_map(|level| Some((level.probability?, level.probability_band?, level.distance)))
         .collect();
     assert!(
-        (steps[0].0 - 0.1).abs() < 1e-3 && steps[0].2 > 0.0 && banded.evidence_bound().is_none()
+        (steps[0].0 - 0.1).abs() < 1e-3
+            && steps[0].2 > 0.0
+            && banded.evidence_variation_bound().is_none()
     );
     for (rate, (low, high), distance) in steps {
         // The band is 1.96 Γ wide on each side, and the rule is Γ ≤ 0.01.

@@ -163,7 +163,7 @@ fn errors_that_end_the_update_do_so_at_once() -> Result<(), Error> {
         let fragile =
             LogLikelihood::new(|x: &[f64]| if x[0] > 0.0 { Err("diverged") } else { Ok(base(x)) });
         let error = Update::new(&prior, &fragile)
-            .on_failure(FailurePolicy::Stop)
+            .on_failed_run(FailedRunPolicy::Stop)
             .run(method.as_ref())
             .unwrap_err();
         assert!(

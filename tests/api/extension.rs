@@ -102,7 +102,7 @@ fn a_failed_point_is_not_run_again_even_under_a_discrete_prior() {
         .run(MonteCarlo::default())
         .unwrap();
     assert_eq!(
-        (failed.into_inner(), posterior.failures(), posterior.probability(|x| x[0] == 1.0)),
+        (failed.into_inner(), posterior.failed_runs(), posterior.probability(|x| x[0] == 1.0)),
         (1, 1, 0.0)
     );
 }

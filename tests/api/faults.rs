@@ -30,7 +30,7 @@ fn the_solver_fails() {
         let posterior = Update::new(&standard_normal(1), &likelihood).run(method.as_ref()).unwrap();
         truth.assert_met(name, &posterior);
         let failures = failed.lock().unwrap().len();
-        assert_eq!(posterior.failures(), failures);
+        assert_eq!(posterior.failed_runs(), failures);
         assert!(
             matches!(posterior.warnings(), [Warning::FailedRuns { count, .. }] if *count == failures)
         );
@@ -46,7 +46,7 @@ fn zero_likelihood() {
             let posterior =
                 Update::new(&standard_normal(1), &likelihood).run(method.as_ref()).unwrap();
             truth.assert_met(name, &posterior);
-            assert_eq!(posterior.failures(), 0);
+            assert_eq!(posterior.failed_runs(), 0);
         }
     }
 }

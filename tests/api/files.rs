@@ -260,7 +260,7 @@ fn the_first_formats_open_whole() -> Result<(), Error> {
         (&["x0".to_owned()][..], 40, &Status::BudgetSpent)
     );
     assert!(
-        posterior.failures() > 0
+        posterior.failed_runs() > 0
             && posterior.warnings().len() == 2
             && (posterior.mean()[0] - 0.65).abs() < 0.15,
         "{posterior}"

@@ -68,7 +68,7 @@ fn stopped_after_each_call_in_the_middle_of_batches() {
             path.into_iter().fold(update, Update::journal).run(method.as_ref())
         };
         let unbroken = update(&Till::default(), None).unwrap();
-        assert!(unbroken.failures() > 0, "{name}");
+        assert!(unbroken.failed_runs() > 0, "{name}");
         let (till, (_folder, path)) = (Till::default(), new_path());
         for runs in 0..unbroken.calls() {
             *till.cut_at.lock().unwrap() = Some(runs);
@@ -337,7 +337,7 @@ fn the_first_format_opens_whole() -> Result<(), Error> {
     assert_eq!(EarlierRuns::from_journal(sample)?.len(), 6);
     fs::copy(sample, &path).unwrap();
     let till = Till::default();
-    assert_eq!((written(&till, &path)?.failures(), till.runs()), (3, 0));
+    assert_eq!((written(&till, &path)?.failed_runs(), till.runs()), (3, 0));
     Ok(())
 }
 

@@ -98,7 +98,7 @@ fn a_failure_keeps_its_folder_and_says_why() {
         ("echo 1", "only 1 outputs"),
         ("kill -SEGV $$", "signal: 11"),
     ] {
-        assert!(failure(script(&folder, text).outputs(2)).contains(cause), "{cause}");
+        assert!(failure(script(&folder, text).output_count(2)).contains(cause), "{cause}");
     }
     assert!(failure(script(&folder, "echo 1").output_file("results")).contains("results"));
 }

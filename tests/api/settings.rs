@@ -25,21 +25,21 @@ fn of_the_update() {
 #[test]
 fn of_the_methods() {
     let (rejection, subset, importance) =
-        (MonteCarlo::default(), SubsetSimulation::default(), ImportanceSampling::default());
+        (MonteCarlo::default, SubsetSimulation::default, ImportanceSampling::default);
     let cases: [(&dyn Method, &str); 26] = [
-        (&rejection.samples(0), "samples"),
-        (&rejection.samples(usize::MAX), "samples"),
-        (&rejection.max_draws(10), "max_draws"),
-        (&subset.samples_per_level(usize::MAX), "samples_per_level"),
-        (&subset.level_probability(f64::NAN), "level_probability"),
-        (&subset.ln_evidence_error(0.0), "ln_evidence_error"),
-        (&subset.effective_sample_size(0), "effective_sample_size"),
-        (&subset.max_levels(0), "max_levels"),
-        (&subset.max_passes(0), "max_passes"),
-        (&importance.samples_per_level(3), "samples_per_level"),
-        (&importance.max_components(0), "max_components"),
-        (&importance.effective_sample_size(usize::MAX), "effective_sample_size"),
-        (&importance.max_levels(0), "max_levels"),
+        (&rejection().samples(0), "samples"),
+        (&rejection().samples(usize::MAX), "samples"),
+        (&rejection().max_draws(10), "max_draws"),
+        (&subset().samples_per_level(usize::MAX), "samples_per_level"),
+        (&subset().level_probability(f64::NAN), "level_probability"),
+        (&subset().ln_evidence_error(0.0), "ln_evidence_error"),
+        (&subset().effective_sample_size(0), "effective_sample_size"),
+        (&subset().max_levels(0), "max_levels"),
+        (&subset().max_passes(0), "max_passes"),
+        (&importance().samples_per_level(3), "samples_per_level"),
+        (&importance().max_components(0), "max_components"),
+        (&importance().effective_sample_size(usize::MAX), "effective_sample_size"),
+        (&importance().max_levels(0), "max_levels"),
         (&BuakMcs::default().candidates(usize::MAX), "candidates"),
         (&BuakSus::default().samples_per_level(10), "samples_per_level"),
         (&BusSsak::default().level_tolerance(0.0), "level_tolerance"),
@@ -62,7 +62,10 @@ fn of_the_methods() {
         Update::new(&standard_normal(31), &likelihood).run(BuakAis::default()),
         "from 1 to 30",
     );
-    assert_names(Update::new(&standard_normal(101), &likelihood).run(importance), "from 1 to 100");
+    assert_names(
+        Update::new(&standard_normal(101), &likelihood).run(importance()),
+        "from 1 to 100",
+    );
 }
 
 #[test]

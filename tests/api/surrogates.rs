@@ -25,7 +25,7 @@ fn normals(seed: u64, count: usize) -> Vec<f64> {
 }
 
 fn legendre() -> PolynomialChaos {
-    PolynomialChaos::default().inputs(vec![Polynomials::Legendre { low: -PI, high: PI }; 3])
+    PolynomialChaos::default().polynomials(vec![Polynomials::Legendre { low: -PI, high: PI }; 3])
 }
 
 /// The mean squared error at `unseen` after a fit at `seen`, and the mean predicted variance.
@@ -64,7 +64,8 @@ fn a_sparse_hermite_polynomial_is_recovered_from_fewer_points_than_candidates() 
 {
     let polynomial = |x: &[f64]| 2.0 + 3.0 * x[0] + x[1] * x[1] + x[2] * x[7];
     let mut chaos =
-        PolynomialChaos::default().inputs(vec![Polynomials::Hermite { mean: 0.0, sd: 1.0 }; 10]);
+        PolynomialChaos::default()
+            .polynomials(vec![Polynomials::Hermite { mean: 0.0, sd: 1.0 }; 10]);
     assert!(errors(&mut chaos, 10, &normals(0, 500), &normals(1, 500), polynomial).0 < 1e-20);
     assert_relative_eq!(chaos.mean()?, 3.0, epsilon = 1e-10);
     assert_relative_eq!(chaos.variance()?, 9.0 + 2.0 + 1.0, epsilon = 1e-10);
@@ -118,7 +119,7 @@ fn bad_settings_and_data_are_named() {
     assert_names(legendre().fit(&line, &line), "the expansion's inputs");
     assert_names(
         PolynomialChaos::default()
-            .inputs(vec![Polynomials::Legendre { low: 1.0, high: 1.0 }])
+            .polynomials(vec![Polynomials::Legendre { low: 1.0, high: 1.0 }])
             .fit(&line, &line),
         "Legendre",
     );

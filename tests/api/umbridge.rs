@@ -85,7 +85,7 @@ fn odd_replies_are_failed_runs_or_zero_likelihood_under_every_method() -> Result
             .max_calls(4)
             .batch_size(1)
             .run(method.as_ref())?;
-        assert_eq!((posterior.failures(), posterior.samples().len()), (2, 1), "{name}");
+        assert_eq!((posterior.failed_runs(), posterior.samples().len()), (2, 1), "{name}");
         let handshake = ["GET /Info", "POST /ModelInfo", "POST /InputSizes", "POST /OutputSizes"];
         assert_eq!(*routes.lock().unwrap(), [handshake, ["POST /Evaluate"; 4]].concat());
     }
@@ -152,7 +152,7 @@ fn the_handshake_is_checked() {
     assert_names(connect(r#"{"protocolVersion": 1, "models": ["posterior"]}"#), "posterior");
     let builder = || serve(INFO, Vec::new()).0;
     assert_names(builder().config("level=2").connect(), "JSON object");
-    assert_names(builder().inputs(&standard_normal(1), &["y"]).connect(), "\"y\"");
+    assert_names(builder().parameters(&standard_normal(1), &["y"]).connect(), "\"y\"");
     assert_names(UmBridge::builder("localhost", "forward").connect(), "http://");
 }
 
@@ -186,7 +186,7 @@ fn against_the_real_server() -> Result<(), Error> {
     let model = |fault: &str| {
         builder
             .clone()
-            .inputs(&prior, &["x", "gain"])
+            .parameters(&prior, &["x", "gain"])
             .config(format!(r#"{{"fault": "{fault}"}}"#))
             .connect()
     };

@@ -9,6 +9,7 @@ use super::launcher::Launcher;
 use super::process::STDOUT;
 use super::template::Template;
 use super::{Input, MAX_FILE_MIB, Program, Reader, read_numbers};
+use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, positive};
 use crate::external::{MAX_RETRIES, refusal};
 use crate::prior::Prior;
@@ -35,6 +36,8 @@ pub struct ProgramBuilder {
     work_folder: PathBuf,
     keep_folders: bool,
 }
+
+debug_by_fields!(ProgramBuilder: command, launcher, work_folder);
 
 impl Program {
     /// Starts on a program that receives the parameters of this prior.
@@ -103,7 +106,7 @@ impl ProgramBuilder {
 
     /// The number of outputs. A run that gives fewer has then failed, as when a solver stops halfway.
     /// By default, a number that does not match the observations ends the update.
-    pub fn outputs(mut self, count: usize) -> Self {
+    pub fn output_count(mut self, count: usize) -> Self {
         self.outputs = Some(count);
         self
     }

@@ -87,7 +87,7 @@ impl UmBridgeBuilder {
     }
 
     /// Sends only the named parameters, in this order, as when the prior also holds noise levels. Default: all.
-    pub fn inputs(self, prior: &dyn Prior, names: &[&str]) -> Self {
+    pub fn parameters(self, prior: &dyn Prior, names: &[&str]) -> Self {
         let known = prior.names();
         Self {
             places: Some(names.iter().map(|name| prior::position(&known, name)).collect()),

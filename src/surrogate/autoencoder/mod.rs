@@ -21,6 +21,23 @@ const BLOCK: usize = 128;
 /// A one-dimensional convolutional autoencoder compresses the inputs, and [`Kriging`] works on the
 /// code. The outputs shape the code through a second loss. The error on points that the network
 /// never saw is added to every variance. Training is deterministic.
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// // Forty waves at 16 places each, and their energies.
+/// let heights: Vec<f64> = (0..40).map(|i| f64::from(i) / 20.0).collect();
+/// let wave = |height: f64| (0..16).map(move |place| height * (0.3 * f64::from(place)).cos());
+/// let inputs: Vec<f64> = heights.iter().flat_map(|&height| wave(height)).collect();
+/// let outputs: Vec<f64> = heights.iter().map(|height| height * height).collect();
+///
+/// let mut autoencoder = Autoencoder::default().latent_size(2);
+/// autoencoder.fit(&inputs, &outputs)?;
+/// let mut mean = [0.0];
+/// autoencoder.predict_mean(&wave(1.23).collect::<Vec<_>>(), &mut mean)?;
+/// assert!((mean[0] - 1.23 * 1.23).abs() < 0.05);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Autoencoder {

@@ -35,7 +35,7 @@ const BLOCK: usize = 256;
 ///
 /// let inputs: Vec<f64> = (0..9).map(|i| f64::from(i) / 8.0).collect();
 /// let outputs: Vec<f64> = inputs.iter().map(|x| x * x).collect();
-/// let mut chaos = PolynomialChaos::default().inputs(vec![Polynomials::Legendre { low: 0.0, high: 1.0 }]);
+/// let mut chaos = PolynomialChaos::default().polynomials(vec![Polynomials::Legendre { low: 0.0, high: 1.0 }]);
 /// chaos.fit(&inputs, &outputs)?;
 /// assert!((chaos.mean()? - 1.0 / 3.0).abs() < 1e-12);
 /// # Ok::<(), bayesbus::Error>(())
@@ -66,9 +66,9 @@ impl Default for PolynomialChaos {
 }
 
 impl PolynomialChaos {
-    /// Each input's distribution. Default: normal, with the training inputs' mean and sd.
-    pub fn inputs(self, inputs: Vec<Polynomials>) -> Self {
-        Self { inputs: Some(inputs), fitted: None, ..self }
+    /// Each input's polynomials, and so its distribution. Default: normal, with the training inputs' mean and sd.
+    pub fn polynomials(self, polynomials: Vec<Polynomials>) -> Self {
+        Self { inputs: Some(polynomials), fitted: None, ..self }
     }
 
     /// The highest degree tried, from 1 to 30. A degree with over 5,000 terms is left out. Default: 10.
@@ -81,13 +81,13 @@ impl PolynomialChaos {
         Self { q_norm, fitted: None, ..self }
     }
 
-    /// The expansion's mean under the [`inputs`](Self::inputs)' distribution.
+    /// The expansion's mean under the inputs' [distribution](Self::polynomials).
     pub fn mean(&self) -> Result<f64, Error> {
         let Fitted { data, coefficients, .. } = self.fitted()?;
         Ok(data.output_scale.mean + data.output_scale.sd * coefficients[(0, 0)])
     }
 
-    /// The expansion's variance under the [`inputs`](Self::inputs)' distribution.
+    /// The expansion's variance under the inputs' [distribution](Self::polynomials).
     pub fn variance(&self) -> Result<f64, Error> {
         let Fitted { data, coefficients, .. } = self.fitted()?;
         Ok(coefficients.col_as_slice(0)[1..]

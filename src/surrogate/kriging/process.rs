@@ -5,7 +5,7 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Accum, Mat, MatMut, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::correlation::Correlation;
 use super::kernel::Block;
@@ -88,44 +88,32 @@ impl Process {
             + ln_trend_determinant
     }
 
-    /// `W` such that `Wᵀ W` is the precision of the residuals, `R⁻¹ - R⁻¹ F (Fᵀ R⁻¹ F)⁻¹ Fᵀ R⁻¹`.
-    fn precision_root(&self) -> Mat<f64> {
-        let mut root = self.correlation.inverse_factor();
-        project_out(&self.orthonormal, root.as_mut());
-        root
-    }
-
     /// The deviance's derivatives by the log length scales.
     pub(super) fn deviance_gradient(&self, points: &[f64]) -> Vec<f64> {
         let Correlation { kernel, inverse_lengths, centres, .. } = &self.correlation;
         let (size, dimension) = (self.correlation.size(), inverse_lengths.len());
-        let root = self.precision_root();
+        let inverse = self.correlation.inverse_factor();
+        let mut directions = self.orthonormal.clone();
+        self.correlation.whiten_transposed(directions.as_mut());
         // The strict lower triangle counts each pair once, hence the factors of two.
         let mut pairs = Mat::zeros(size, size);
-        let (lower, full) = (BlockStructure::StrictTriangularLower, BlockStructure::Rectangular);
-        triangular::matmul(
-            &mut pairs,
-            lower,
-            Accum::Replace,
-            root.transpose(),
-            full,
-            &root,
-            full,
-            2.0,
-            Par::Seq,
-        );
-        let (weights, scale) = (&self.weights, -2.0 / self.variance);
-        triangular::matmul(
-            &mut pairs,
-            lower,
-            Accum::Add,
-            weights,
-            full,
-            weights.transpose(),
-            full,
-            scale,
-            Par::Seq,
-        );
+        let mut add = |left: MatRef<'_, f64>, shape: BlockStructure, scale: f64| {
+            let (lower, right) = (BlockStructure::StrictTriangularLower, left.transpose());
+            triangular::matmul(
+                &mut pairs,
+                lower,
+                Accum::Add,
+                left,
+                shape,
+                right,
+                shape.transpose(),
+                scale,
+                Par::Seq,
+            );
+        };
+        add(inverse.transpose(), BlockStructure::TriangularUpper, 2.0);
+        add(directions.as_ref(), BlockStructure::Rectangular, -2.0);
+        add(self.weights.as_ref(), BlockStructure::Rectangular, -2.0 / self.variance);
 
         let mut gradient = vec![0.0; dimension];
         for (block, points) in points.chunks(LANES * dimension).enumerate() {
@@ -148,7 +136,8 @@ impl Process {
 
     /// For each point, the process variance over the variance of its prediction from all the others.
     pub(super) fn precisions(&self) -> Vec<f64> {
-        let root = self.precision_root();
+        let mut root = self.correlation.inverse_factor();
+        project_out(&self.orthonormal, root.as_mut());
         root.col_iter().map(|column| column.squared_norm_l2().max(1e-100)).collect()
     }
 
@@ -202,9 +191,10 @@ impl Process {
                 centres,
                 #[inline(always)]
                 |centre, lanes| {
-                    for lane in 0..LANES {
-                        sums[lane] += weights[centre] * lanes[lane];
-                    }
+                    // A copy cannot overlap the lanes, which lets the sum be vectorised.
+                    let (weight, mut copy) = (weights[centre], sums);
+                    copy.iter_mut().zip(lanes).for_each(|(sum, lane)| *sum += weight * lane);
+                    sums = copy;
                     keep(block * LANES, centre, &lanes[..means.len()]);
                 },
             );

@@ -7,8 +7,13 @@ use super::conditioned::BLOCK;
 use super::*;
 use crate::numerics::random::Streams;
 
-const KERNELS: [Kernel; 4] =
-    [Kernel::Gaussian, Kernel::Matern52, Kernel::Matern32, Kernel::Exponential];
+pub(super) const KERNELS: [Kernel; 5] = [
+    Kernel::Gaussian,
+    Kernel::Matern52,
+    Kernel::Matern32,
+    Kernel::Exponential,
+    Kernel::ProductMatern52,
+];
 const DIMENSION: usize = 3;
 /// More than one block of lanes, and not a whole number of them.
 const SIZE: usize = 45;
@@ -26,13 +31,16 @@ struct Dense {
     deviance: f64,
 }
 
-fn correlation(kernel: Kernel, lengths: &[f64], a: &[f64], b: &[f64]) -> f64 {
+pub(super) fn correlation(kernel: Kernel, lengths: &[f64], a: &[f64], b: &[f64]) -> f64 {
     let r = (0..a.len()).map(|k| ((a[k] - b[k]) / lengths[k]).powi(2)).sum::<f64>().sqrt();
     match kernel {
         Kernel::Gaussian => (-r * r / 2.0).exp(),
         Kernel::Matern52 => (1.0 + 5f64.sqrt() * r + 5.0 * r * r / 3.0) * (-5f64.sqrt() * r).exp(),
         Kernel::Matern32 => (1.0 + 3f64.sqrt() * r) * (-3f64.sqrt() * r).exp(),
         Kernel::Exponential => (-r).exp(),
+        Kernel::ProductMatern52 => (0..a.len())
+            .map(|k| correlation(Kernel::Matern52, &lengths[k..], &a[k..=k], &b[k..]))
+            .product(),
     }
 }
 
