@@ -201,6 +201,10 @@ pub(crate) fn count_within(
 }
 
 pub(crate) fn all_finite(name: &str, values: &[f64]) -> Result<(), Error> {
+    // Without an early exit, the usual case is vectorised.
+    if values.iter().fold(true, |all, value| all & value.is_finite()) {
+        return Ok(());
+    }
     match values.iter().position(|value| !value.is_finite()) {
         Some(index) => Err(Error::invalid(&format!("{name}[{index}]"), values[index], "finite")),
         None => Ok(()),

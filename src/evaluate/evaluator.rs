@@ -14,6 +14,7 @@ use super::runner::{Report, Runner};
 use crate::debug::debug_by_fields;
 use crate::error::{Error, all_finite, same_length};
 use crate::likelihood::Likelihood;
+use crate::numerics::points::zeros;
 use crate::prior::Prior;
 
 /// If this many runs fail before one works, the model is taken to be broken.
@@ -164,21 +165,19 @@ impl<'a> Evaluator<'a> {
         if self.calls == 0 {
             self.notify();
         }
-        let mut values = Vec::with_capacity(count);
-        while values.len() < count {
+        let (mut values, mut done) = (zeros(count), 0);
+        while done < count {
             let allowed = self.limits.max_calls.map_or(usize::MAX, |budget| budget - self.calls);
             if self.stop_requested || allowed == 0 {
                 self.halt = Some(if self.stop_requested { Halt::Observer } else { Halt::Budget });
                 break;
             }
-            let size = self.next_batch_size().min(allowed).min(count - values.len());
-            let batch = &points[values.len() * self.dimension..][..size * self.dimension];
+            let size = self.next_batch_size().min(allowed).min(count - done);
+            let batch = &points[done * self.dimension..][..size * self.dimension];
             self.batches += 1;
-            let first = values.len();
-            values.resize(first + size, 0.0);
-            let found = &mut values[first..];
+            let found = &mut values[done..][..size];
             let reports = self.runner.run_batch(batch, found, &self.failures, kept.is_some());
-            self.calls += size;
+            (self.calls, done) = (self.calls + size, done + size);
             // NaN stands for no value, and passes neither test.
             for &value in &*found {
                 if value > self.best {
@@ -200,6 +199,7 @@ impl<'a> Evaluator<'a> {
             }
             self.notify();
         }
+        values.truncate(done);
         Ok(values)
     }
 

@@ -1,5 +1,15 @@
 //! Helpers for flat sets of points.
 
+use rayon::prelude::*;
+
+/// The fewest cheap steps that are worth handing to another thread.
+pub(crate) const GRAIN: usize = 2048;
+
+/// A list of zeros. The first touch of fresh memory costs more than most arithmetic, so all threads share it.
+pub(crate) fn zeros(length: usize) -> Vec<f64> {
+    rayon::iter::repeat_n(0.0, length).with_min_len(4 * GRAIN).collect()
+}
+
 pub(crate) fn row(points: &[f64], dimension: usize, index: usize) -> &[f64] {
     &points[index * dimension..][..dimension]
 }
@@ -18,7 +28,7 @@ pub(crate) fn column(points: &[f64], dimension: usize, axis: usize) -> Vec<f64> 
 
 /// Eight interleaved folds, which do not wait for each other as one long fold's steps do.
 #[inline(always)]
-pub(super) fn fold(values: &[f64], start: f64, step: impl Fn(f64, f64) -> f64) -> [f64; 8] {
+fn fold(values: &[f64], start: f64, step: impl Fn(f64, f64) -> f64) -> [f64; 8] {
     let ((blocks, rest), mut states) = (values.as_chunks::<8>(), [start; 8]);
     let mut take = |values: &[f64]| {
         states.iter_mut().zip(values).for_each(|(state, &value)| *state = step(*state, value))
@@ -53,9 +63,9 @@ pub(crate) fn max(values: &[f64]) -> f64 {
     fold(values, f64::NEG_INFINITY, larger).into_iter().fold(f64::NEG_INFINITY, larger)
 }
 
-/// The value that `rank` others exceed or equal, for a rank below their number.
-pub(crate) fn nth_largest(mut values: Vec<f64>, rank: usize) -> f64 {
-    *values.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1
+/// The value that `rank` others exceed or equal, for a rank below their number. It reorders them.
+pub(crate) fn nth_largest(mut values: impl AsMut<[f64]>, rank: usize) -> f64 {
+    *values.as_mut().select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1
 }
 
 /// How far the values fall below their largest.

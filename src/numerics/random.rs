@@ -5,8 +5,10 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal, StudentT};
 use rayon::prelude::*;
 
+use super::points::zeros;
+
 /// The points that share a stream.
-pub(crate) const CHUNK: usize = 128;
+pub(crate) const CHUNK: usize = 64;
 
 /// Hands out independent ChaCha streams of one seed, in a fixed order.
 #[derive(Debug)]
@@ -63,7 +65,7 @@ impl Streams {
         dimension: usize,
         draw: impl Fn(&mut Stream, usize, &mut [f64]) + Sync,
     ) -> Vec<f64> {
-        let mut points = vec![0.0; count * dimension];
+        let mut points = zeros(count * dimension);
         self.fill(&mut points, dimension, draw);
         points
     }

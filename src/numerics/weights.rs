@@ -1,7 +1,7 @@
 //! Sums of logarithms, and statistics of weighted samples.
 
 use super::lanes::{LANES, vectorised};
-use super::points::{descending, dot, fold, max, sum};
+use super::points::{descending, dot, max, sum};
 use super::roots::bisect;
 use super::vector_exp::{FLOOR, exp_nonpositive};
 
@@ -75,17 +75,14 @@ pub(crate) fn mean_and_sd(values: &[f64], weights: &[f64]) -> (f64, f64) {
         return (first, 0.0);
     }
     let mean = dot(values, weights).clamp(f64::MIN, f64::MAX);
-    let deviations: Vec<f64> = values
-        .iter()
-        .zip(weights)
-        .map(|(value, w)| w.sqrt() * (0.5 * value - 0.5 * mean).abs())
-        .collect();
-    let scale = max(&deviations).max(f64::MIN_POSITIVE);
-    let inverse = scale.recip();
-    let norm = fold(&deviations, 0.0, |sum, deviation| sum + (deviation * inverse).powi(2))
-        .iter()
-        .sum::<f64>()
-        .sqrt();
+    let pairs = || values.iter().zip(weights);
+    let variance: f64 = pairs().map(|(value, w)| w * (value - mean) * (value - mean)).sum();
+    if (1e-280..f64::INFINITY).contains(&variance) {
+        return (mean, variance.sqrt());
+    }
+    let deviations = || pairs().map(|(value, w)| w.sqrt() * (0.5 * value - 0.5 * mean));
+    let scale = deviations().fold(f64::MIN_POSITIVE, |scale, deviation| scale.max(deviation.abs()));
+    let norm = deviations().map(|deviation| (deviation / scale).powi(2)).sum::<f64>().sqrt();
     (mean, (2.0 * norm * scale).min(f64::MAX))
 }
 

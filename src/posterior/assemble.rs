@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::{Estimate, Posterior, Status, Warning};
 use crate::error::{Error, all_finite, finite, require, same_length};
 use crate::evaluate::{Evaluator, Halt};
-use crate::numerics::points::row;
+use crate::numerics::points::{GRAIN, row, zeros};
 use crate::numerics::weights::thinned;
 use crate::prior::{self, Prior};
 use crate::sampler::correlated_effective_size;
@@ -63,14 +63,15 @@ impl Posterior {
             "finite and not negative",
         )?;
 
-        let mut samples = vec![0.0; kept.len() * names.len()];
-        samples.par_chunks_exact_mut(names.len()).zip(&kept).for_each(|(values, &index)| {
+        let mut samples = zeros(kept.len() * names.len());
+        let rows = samples.par_chunks_exact_mut(names.len()).zip(&kept);
+        let fault = rows.find_map_first(|(values, &index)| {
             prior.transform(row(&sample.points, dimension, index), values);
+            prior::check_finite(&names, values).err()
         });
-        samples
-            .chunks_exact(names.len())
-            .try_for_each(|values| prior::check_finite(&names, values))?;
-        let families: Vec<usize> = kept.iter().map(|&index| sample.families[index]).collect();
+        fault.map_or(Ok(()), Err)?;
+        let families: Vec<usize> =
+            kept.par_iter().with_min_len(GRAIN).map(|&index| sample.families[index]).collect();
         let effective_sample_size = correlated_effective_size(&samples, &weights, &families);
 
         warnings.extend(general_warnings(&evaluator, effective_sample_size));
@@ -103,8 +104,11 @@ impl Posterior {
 /// The indices and weights of the samples that have weight, thinned if there are more than `limit`.
 fn storable(weights: &[f64], limit: usize) -> (Vec<usize>, Vec<f64>) {
     let positive = weights.iter().copied().enumerate().filter(|&(_, weight)| weight > 0.0);
-    if positive.clone().count() <= limit {
-        positive.unzip()
+    let count = positive.clone().count();
+    if count <= limit {
+        let mut kept = (Vec::with_capacity(count), Vec::with_capacity(count));
+        kept.extend(positive);
+        kept
     } else {
         thinned(weights, limit, 0.5).into_iter().unzip()
     }

@@ -49,9 +49,11 @@ impl Estimate {
     }
 
     pub(crate) fn from_sample(sample: Sample, status: Status) -> Self {
+        let (ln_evidence, ln_evidence_error) =
+            rayon::join(|| sample.ln_evidence(), || sample.ln_evidence_error());
         Self {
-            ln_evidence: sample.ln_evidence(),
-            ln_evidence_error: sample.ln_evidence_error(),
+            ln_evidence,
+            ln_evidence_error,
             evidence_variation_bound: None,
             route: None,
             is_verified: false,

@@ -1,7 +1,11 @@
 //! Adaptive conditional sampling, aCS (Papaioannou, Betz, Zwirglmaier and Straub, 2015).
 
+use rayon::prelude::*;
+
+use super::Target;
+use crate::error::Error;
 use crate::numerics::points::{column, row};
-use crate::numerics::random::Streams;
+use crate::numerics::random::{CHUNK, Streams};
 use crate::numerics::weights::{equal, mean_and_sd};
 
 const TARGET_ACCEPTANCE: f64 = 0.44;
@@ -47,9 +51,69 @@ impl ConditionalSampler {
         });
     }
 
+    /// Fills a level of BUS with chains from the first `seeds` of its `points` and their `values`.
+    /// Returns the moves accepted, or `None` if the target ran dry.
+    pub(super) fn grow(
+        &mut self,
+        points: &mut [f64],
+        values: &mut [f64],
+        seeds: usize,
+        threshold: f64,
+        target: &mut impl Target,
+        streams: &mut Streams,
+    ) -> Result<Option<usize>, Error> {
+        // All chains step together, so each block of samples follows the block before it.
+        let mut steps = points.chunks_mut(seeds * self.spreads.len()).zip(values.chunks_mut(seeds));
+        let (mut states, mut accepted) = (steps.next().unwrap_or_default(), 0);
+        self.start_level(states.0);
+        for (candidates, values) in steps {
+            self.propose(states.0, candidates, streams);
+            let found = target.evaluate(candidates)?;
+            if found.len() < values.len() {
+                return Ok(None);
+            }
+            values.copy_from_slice(&found);
+            let moved = settle((states.0, states.1), (candidates, values), threshold, streams);
+            self.adapt(moved as f64 / found.len() as f64);
+            (states, accepted) = ((candidates, values), accepted + moved);
+        }
+        Ok(Some(accepted))
+    }
+
     pub(super) fn adapt(&mut self, acceptance_rate: f64) {
         self.adaptations += 1;
         self.scale *=
             ((acceptance_rate - TARGET_ACCEPTANCE) / f64::from(self.adaptations).sqrt()).exp();
     }
+}
+
+/// Puts each rejected candidate back to its chain's state, and returns the number accepted. Both come
+/// as points and their values.
+fn settle(
+    states: (&[f64], &[f64]),
+    candidates: (&mut [f64], &mut [f64]),
+    threshold: f64,
+    streams: &mut Streams,
+) -> usize {
+    let (count, dimension) = (candidates.1.len(), states.0.len() / states.1.len());
+    let chunks =
+        candidates.0.par_chunks_mut(CHUNK * dimension).zip(candidates.1.par_chunks_mut(CHUNK));
+    let accepted = chunks.zip(streams.per_chunk(count)).enumerate().map(
+        |(chunk, ((points, values), mut stream))| {
+            let mut accepted = 0;
+            for ((point, value), chain) in
+                points.chunks_exact_mut(dimension).zip(values).zip(chunk * CHUNK..)
+            {
+                // `p` is drawn afresh, uniformly over the values that keep the state in the level.
+                if *value > states.1[chain].min(threshold) - stream.exponential() {
+                    accepted += 1;
+                } else {
+                    point.copy_from_slice(row(states.0, dimension, chain));
+                    *value = states.1[chain];
+                }
+            }
+            accepted
+        },
+    );
+    accepted.sum()
 }

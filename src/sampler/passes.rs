@@ -56,8 +56,15 @@ impl Passes {
                 return Ok((if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned())));
             }
             pool.merge(pass);
-            shortfall = self.shortfall(&pool);
-            target.record(Level::new(pool.ln_evidence(), shortfall.ln()));
+            let ((ln_evidence, error), effective_size) = rayon::join(
+                || (pool.ln_evidence(), pool.ln_evidence_error()),
+                || pool.effective_size(),
+            );
+            // The factor by which the sample is too small.
+            shortfall = (error / self.ln_evidence_error)
+                .powi(2)
+                .max(self.effective_sample_size as f64 / effective_size);
+            target.record(Level::new(ln_evidence, shortfall.ln()));
             if shortfall <= 1.0 {
                 return Ok((pool, None));
             }
@@ -68,11 +75,5 @@ impl Passes {
             pool,
             Some(format!("after max_passes, the tolerances need {shortfall:.1} times the samples")),
         ))
-    }
-
-    /// The factor by which the sample is too small.
-    fn shortfall(&self, sample: &Sample) -> f64 {
-        let evidence = (sample.ln_evidence_error() / self.ln_evidence_error).powi(2);
-        evidence.max(self.effective_sample_size as f64 / sample.effective_size())
     }
 }

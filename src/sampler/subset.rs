@@ -11,8 +11,8 @@ use super::conditional::ConditionalSampler;
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::evaluate::Level;
-use crate::numerics::points::{gather, max, nth_largest, row};
-use crate::numerics::random::{CHUNK, Streams};
+use crate::numerics::points::{GRAIN, max, nth_largest, row};
+use crate::numerics::random::Streams;
 use crate::numerics::weights::ln_sum_exp;
 
 /// The samples of one level.
@@ -25,6 +25,15 @@ pub(crate) struct Subset {
     ln_probability: f64,
     bound: f64,
     sampler: ConditionalSampler,
+    /// Lists that serve every level again: fresh memory costs more than the arithmetic on it.
+    spare: Spare,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Spare {
+    points: Vec<f64>,
+    values: Vec<f64>,
+    ln_ps: Vec<f64>,
 }
 
 impl Subset {
@@ -46,6 +55,7 @@ impl Subset {
             bound: max(&values).max(target.bound()),
             values,
             sampler: ConditionalSampler::new(dimension),
+            spare: Spare::default(),
         })
     }
 
@@ -99,11 +109,14 @@ impl Subset {
     }
 
     /// For each sample, a fresh `ln p` from those that keep it in the level.
-    pub(crate) fn draw_ln_ps(&self, streams: &mut Streams) -> Vec<f64> {
+    pub(crate) fn draw_ln_ps(&mut self, streams: &mut Streams) -> Vec<f64> {
+        let mut ln_ps = std::mem::take(&mut self.spare.ln_ps);
+        ln_ps.resize(self.values.len(), 0.0);
         // Under a threshold of `-inf` the difference may be NaN, which `min` also turns into zero.
-        streams.points(self.values.len(), 1, |stream, sample, ln_p| {
+        streams.fill(&mut ln_ps, 1, |stream, sample, ln_p| {
             ln_p[0] = (self.values[sample] - self.threshold).min(0.0) - stream.exponential();
-        })
+        });
+        ln_ps
     }
 
     /// Moves to the next level, or stays and returns false if there are no seeds or no more calls.
@@ -114,18 +127,16 @@ impl Subset {
         streams: &mut Streams,
     ) -> Result<bool, Error> {
         let ln_ps = self.draw_ln_ps(streams);
-        let scores: Vec<f64> =
-            self.values.iter().zip(&ln_ps).map(|(value, ln_p)| value - ln_p).collect();
-        let rank = (probability * scores.len() as f64).round() as usize;
-        if rank >= scores.len() {
+        let rank = (probability * ln_ps.len() as f64).round() as usize;
+        if rank >= ln_ps.len() {
             return Ok(false);
         }
-        let threshold = nth_largest(scores, rank).min(self.bound);
-        let Some(level) = self.move_to(threshold, None, &ln_ps, target, streams)? else {
-            return Ok(false);
-        };
-        target.record(level);
-        Ok(true)
+        let scores = self.values.par_iter().zip(&ln_ps).map(|(value, ln_p)| value - ln_p);
+        scores.with_min_len(GRAIN).collect_into_vec(&mut self.spare.values);
+        let threshold = nth_largest(&mut self.spare.values, rank).min(self.bound);
+        let level = self.move_to(threshold, None, &ln_ps, target, streams)?;
+        self.spare.ln_ps = ln_ps;
+        Ok(level.inspect(|&level| target.record(level)).is_some())
     }
 
     /// Grows chains from the samples above `threshold`. A refined surrogate may have changed their `values`.
@@ -138,36 +149,33 @@ impl Subset {
         streams: &mut Streams,
     ) -> Result<Option<Level>, Error> {
         let values = values.unwrap_or(&self.values);
-        let mut seeds: Vec<usize> =
-            (0..values.len()).filter(|&i| values[i] - ln_ps[i] > threshold).collect();
+        let mut seeds: Vec<usize> = (0..values.len())
+            .into_par_iter()
+            .with_min_len(GRAIN)
+            .filter(|&i| values[i] - ln_ps[i] > threshold)
+            .collect();
         if seeds.is_empty() {
             return Ok(None);
         }
         // The first chains may get one step more than the others.
         streams.stream().shuffle(&mut seeds);
         let (size, dimension) = (values.len(), target.dimension());
-        let (seed_values, mut points, mut values) =
-            (gather(values, 1, &seeds), vec![0.0; size * dimension], vec![0.0; size]);
-        points[..seeds.len() * dimension].copy_from_slice(&gather(&self.points, dimension, &seeds));
-        values[..seeds.len()].copy_from_slice(&seed_values);
-        self.sampler.start_level(&points[..seeds.len() * dimension]);
-
-        // All chains step together, so each block of samples follows the block before it.
-        let mut steps =
-            points.chunks_mut(seeds.len() * dimension).zip(values.chunks_mut(seeds.len()));
-        let (mut states, mut accepted) = (steps.next().unwrap_or_default(), 0);
-        for (candidates, candidate_values) in steps {
-            self.sampler.propose(states.0, candidates, streams);
-            let found = target.evaluate(candidates)?;
-            if found.len() < candidate_values.len() {
-                return Ok(None);
-            }
-            candidate_values.copy_from_slice(&found);
-            let moved =
-                settle((states.0, states.1), (candidates, candidate_values), threshold, streams);
-            self.sampler.adapt(moved as f64 / found.len() as f64);
-            (states, accepted) = ((candidates, candidate_values), accepted + moved);
+        let Spare { points, values: grown, .. } = &mut self.spare;
+        points.resize(size * dimension, 0.0);
+        grown.resize(size, 0.0);
+        for ((point, value), &seed) in
+            points.chunks_exact_mut(dimension).zip(&mut *grown).zip(&seeds)
+        {
+            point.copy_from_slice(row(&self.points, dimension, seed));
+            *value = values[seed];
         }
+        let Some(accepted) =
+            self.sampler.grow(points, grown, seeds.len(), threshold, target, streams)?
+        else {
+            return Ok(None);
+        };
+        std::mem::swap(&mut self.points, points);
+        std::mem::swap(&mut self.values, grown);
 
         // With ties, the share actually kept differs from the one asked for.
         let kept = seeds.len() as f64 / size as f64;
@@ -176,8 +184,8 @@ impl Subset {
             .chunks_mut(seeds.len())
             .for_each(|step| step.copy_from_slice(&families[..step.len()]));
         self.ln_probability += kept.ln();
-        self.bound = self.bound.max(max(&values)).max(target.bound());
-        (self.points, self.values, self.threshold) = (points, values, threshold);
+        self.bound = self.bound.max(max(&self.values)).max(target.bound());
+        self.threshold = threshold;
         let moves = size - seeds.len();
         Ok(Some(Level {
             probability: Some(kept),
@@ -194,52 +202,22 @@ impl Subset {
     }
 
     fn ln_evidence(&self) -> f64 {
-        ln_sum_exp(&self.ln_weights()) - (self.values.len() as f64).ln()
+        let part = |values: &[f64]| {
+            ln_sum_exp(&values.iter().map(|&value| self.ln_weight(value)).collect::<Vec<_>>())
+        };
+        let parts: Vec<f64> = self.values.par_chunks(GRAIN).map(part).collect();
+        ln_sum_exp(&parts) - (self.values.len() as f64).ln()
     }
 
     /// The level's density is the prior times `min(1, L / exp(threshold))`.
-    fn ln_weights(&self) -> Vec<f64> {
-        self.values.iter().map(|value| value.max(self.threshold) + self.ln_probability).collect()
+    fn ln_weight(&self, value: f64) -> f64 {
+        value.max(self.threshold) + self.ln_probability
     }
 
     /// The level as a posterior sample, which is valid at any level and best at the last.
-    pub(crate) fn into_sample(self) -> Sample {
-        Sample {
-            ln_weights: self.ln_weights(),
-            draws: self.values.len(),
-            points: self.points,
-            families: self.families,
-        }
+    pub(crate) fn into_sample(mut self) -> Sample {
+        let mut ln_weights = std::mem::take(&mut self.values);
+        ln_weights.iter_mut().for_each(|value| *value = self.ln_weight(*value));
+        Sample { draws: ln_weights.len(), ln_weights, points: self.points, families: self.families }
     }
-}
-
-/// Puts each rejected candidate back to its chain's state, and returns the number accepted. Both come
-/// as points and their values.
-fn settle(
-    states: (&[f64], &[f64]),
-    candidates: (&mut [f64], &mut [f64]),
-    threshold: f64,
-    streams: &mut Streams,
-) -> usize {
-    let (count, dimension) = (candidates.1.len(), states.0.len() / states.1.len());
-    let chunks =
-        candidates.0.par_chunks_mut(CHUNK * dimension).zip(candidates.1.par_chunks_mut(CHUNK));
-    let accepted = chunks.zip(streams.per_chunk(count)).enumerate().map(
-        |(chunk, ((points, values), mut stream))| {
-            let mut accepted = 0;
-            for ((point, value), chain) in
-                points.chunks_exact_mut(dimension).zip(values).zip(chunk * CHUNK..)
-            {
-                // `p` is drawn afresh, uniformly over the values that keep the state in the level.
-                if *value > states.1[chain].min(threshold) - stream.exponential() {
-                    accepted += 1;
-                } else {
-                    point.copy_from_slice(row(states.0, dimension, chain));
-                    *value = states.1[chain];
-                }
-            }
-            accepted
-        },
-    );
-    accepted.sum()
 }
