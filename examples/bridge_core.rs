@@ -183,7 +183,8 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
         .max_calls(4000)
         .noise(noise)
         .run(&profile(MODELS[best].1, grid.clone()))?;
-    std::fs::create_dir_all(out)?;
+    std::fs::create_dir_all(out)
+        .map_err(|error| format!("cannot make the folder {}: {error}", out.display()))?;
     Figure::corner(posterior, &prior, &[])?.save(out.join("corner.svg"))?;
     Figure::bands(
         &bands,

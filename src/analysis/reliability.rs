@@ -9,14 +9,11 @@ use crate::numerics::points::gather;
 use crate::numerics::random::Streams;
 use crate::posterior::Status;
 use crate::prior::{self, Prior};
-use crate::sampler::rare::{Pass, Shortfall, pooled};
+use crate::sampler::rare_passes::Outcome;
 use crate::sampler::{MAX_COORDINATES, Target};
 
-const MAX_PASSES: usize = 100;
 /// The evaluator takes a larger size for an infinity.
 const MAX_MARGIN: f64 = 1e99;
-/// The points of each pass at which a surrogate's doubt is taken.
-const DOUBT_POINTS: usize = 50;
 /// With a larger mean sd of `ln L` where failure lies, a surrogate does not know that region.
 const MAX_DOUBT: f64 = 0.3;
 
@@ -75,16 +72,6 @@ impl Target for Event<'_, '_> {
     }
 }
 
-/// What the passes under one reading of the failed runs gave.
-struct Outcome {
-    probability: f64,
-    coefficient_of_variation: f64,
-    bound: f64,
-    shortfall: Option<&'static str>,
-    hits: Vec<f64>,
-    met_zero: bool,
-}
-
 impl<'a> Reliability<'a> {
     /// The `limit_state` receives the prior's parameters, and returns an `f64` or a `Result` of one.
     /// NaN or an error is a failed run.
@@ -141,7 +128,7 @@ impl<'a> Reliability<'a> {
         Self { samples_per_level: Some(samples), ..self }
     }
 
-    /// Independent passes are pooled, up to 100, until the sampling error is this share of the probability. Default: 0.1.
+    /// Independent passes are pooled, up to 300, until the sampling error is this share of the probability. Default: 0.1.
     pub fn coefficient_of_variation(self, coefficient_of_variation: f64) -> Self {
         Self { coefficient_of_variation, ..self }
     }
@@ -178,7 +165,9 @@ impl<'a> Reliability<'a> {
 
         let mut streams = Streams::new(self.limits.seed);
         let mut outcome = |failed_score, event: &mut Evaluator<'_>| {
-            self.pool(data.as_mut(), &mut Event(event, failed_score), size, &mut streams)
+            let (event, tolerance) =
+                (&mut Event(event, failed_score), self.coefficient_of_variation);
+            rayon::scope(|_| Outcome::of(data.as_mut(), event, size, tolerance, &mut streams))
         };
         let lower = outcome(f64::NEG_INFINITY, &mut event)?;
         let upper =
@@ -229,54 +218,5 @@ impl<'a> Reliability<'a> {
         let most = MAX_COORDINATES / self.prior.dimension();
         let size = self.samples_per_level.unwrap_or(most.min(5000));
         count_within("samples_per_level", size, 100..=most).map(|()| size)
-    }
-
-    fn pool(
-        &self,
-        mut data: Option<&mut Evaluator<'_>>,
-        event: &mut Event<'_, '_>,
-        size: usize,
-        streams: &mut Streams,
-    ) -> Result<Outcome, Error> {
-        let (mut passes, mut hits) = (Vec::new(), Vec::new());
-        let mut shortfall = Some("the coefficient of variation was not reached in 100 passes");
-        let mut bound = None;
-        while passes.len() < MAX_PASSES {
-            let mut pass = rayon::scope(|_| Pass::run(data.as_deref_mut(), event, size, streams))?;
-            let found = std::mem::take(&mut pass.hits);
-            hits.extend(found.chunks_exact(event.dimension()).rev().take(DOUBT_POINTS).flatten());
-            // After a pass that found failure, one that finds none is a valid estimate of zero.
-            match pass
-                .shortfall
-                .filter(|&(kind, _)| passes.is_empty() || kind == Shortfall::CutShort)
-            {
-                None => passes.push(pass),
-                Some((kind, most)) => {
-                    shortfall = Some(if kind == Shortfall::NoEvent {
-                        "no failure was found, so there is only an upper bound"
-                    } else {
-                        "the levels did not reach the posterior"
-                    });
-                    if passes.is_empty() {
-                        bound = Some(most);
-                        passes.push(pass);
-                    }
-                    break;
-                }
-            }
-            if pooled(&passes).1 <= self.coefficient_of_variation {
-                shortfall = None;
-                break;
-            }
-        }
-        let (probability, coefficient_of_variation) = pooled(&passes);
-        Ok(Outcome {
-            probability,
-            coefficient_of_variation,
-            bound: bound.unwrap_or(probability),
-            shortfall,
-            hits,
-            met_zero: passes.iter().any(|pass| pass.met_zero),
-        })
     }
 }

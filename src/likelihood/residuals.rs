@@ -35,7 +35,10 @@ pub(crate) struct Block {
 struct Student {
     freedom: f64,
     /// Each output's measurements, less their mean.
-    offsets: Vec<Vec<f64>>,
+    offsets: Vec<f64>,
+    repetitions: usize,
+    /// The inverse root of the repetitions.
+    shrinkage: f64,
 }
 
 /// The size of the errors of predicted residuals: a factor on their variances, and one on their
@@ -132,16 +135,24 @@ impl Block {
             .collect();
         let mean = |output: usize| sets.iter().map(|set| set[output] / sets.len() as f64).sum();
         let centres: Vec<f64> = (0..group.outputs).map(mean).collect();
-        let offsets: Vec<Vec<f64>> = (0..group.outputs)
-            .map(|output| sets.iter().map(|set| set[output] - centres[output]).collect())
+        let offsets: Vec<f64> = centres
+            .iter()
+            .enumerate()
+            .flat_map(|(output, centre)| sets.iter().map(move |set| set[output] - centre))
             .collect();
+        let (repetitions, shrinkage) = (sets.len(), group.repetitions().sqrt().recip());
         Self {
             groups: vec![(group.clone(), first..first + group.outputs)],
             centres,
             unknown: group.noise.unknown_level().map(|level| (level, level.sd(typical))),
             measurements: group.measured.len() as f64,
-            scatter: offsets.iter().map(|offsets| dot(offsets, offsets)).sum(),
-            student: group.noise.degrees_of_freedom().map(|freedom| Student { freedom, offsets }),
+            scatter: dot(&offsets, &offsets),
+            student: group.noise.degrees_of_freedom().map(|freedom| Student {
+                freedom,
+                offsets,
+                repetitions,
+                shrinkage,
+            }),
             ln_constant: 0.0,
         }
     }
@@ -216,10 +227,7 @@ impl Block {
     pub(crate) fn ln_likelihood(&self, residuals: &[f64], level: f64) -> f64 {
         let fall = match &self.student {
             None => 0.5 * (self.scatter + dot(residuals, residuals)) / level,
-            Some(student) => (0..)
-                .zip(residuals)
-                .map(|(output, &residual)| student.fall(output, residual, level))
-                .sum(),
+            Some(student) => student.fall(residuals.iter().copied(), level),
         };
         self.ln_constant - fall - 0.5 * self.measurements * level.ln()
     }
@@ -234,28 +242,30 @@ impl Block {
         level: f64,
         power: f64,
     ) -> f64 {
-        let (mut fall, mut ln_volume, mut volume) = (0.0, 0.0, 1.0_f64);
         let (compressed, stretched) = (power * scale, power * scale * stretch * stretch);
+        let precision = level.recip();
         // An error that reaches back to the data is compressed on its way, but only beyond the knee.
         let relative = |variance: f64| {
-            (stretched * variance).min(knee * knee).max(compressed * variance) / level
+            (stretched * variance).min(knee * knee).max(compressed * variance) * precision
         };
-        for (output, (&residual, variance)) in residuals.iter().zip(variances).enumerate() {
-            let widened = level + stretched * variance;
-            fall += match &self.student {
-                None => 0.5 * residual * residual / widened,
-                Some(student) => student.fall(output, residual * (level / widened).sqrt(), level),
-            };
-            // One logarithm serves many factors.
-            volume *= 1.0 + relative(*variance);
-            if volume > 1e50 {
-                (ln_volume, volume) = (ln_volume + volume.ln(), 1.0);
-            }
-        }
-        ln_volume += (self.outputs() - residuals.len()) as f64 * relative(variances[0]).ln_1p();
+        let widened = residuals
+            .iter()
+            .zip(variances)
+            .map(|(&residual, variance)| (residual, level + stretched * variance));
+        let fall = match &self.student {
+            None => widened.map(|(residual, widened)| 0.5 * residual * residual / widened).sum(),
+            Some(student) => student.fall(
+                widened.map(|(residual, widened)| residual * (level / widened).sqrt()),
+                level,
+            ),
+        };
+        let ln_volume = ln_product(
+            variances[..residuals.len()].iter().map(|&variance| 1.0 + relative(variance)),
+        ) + (self.outputs() - residuals.len()) as f64
+            * relative(variances[0]).ln_1p();
         let scatter = if self.is_gaussian() { 0.5 * self.scatter / level } else { 0.0 };
         power * (self.ln_constant - fall - scatter - 0.5 * self.measurements * level.ln())
-            - 0.5 * (ln_volume + volume.ln())
+            - 0.5 * ln_volume
     }
 
     /// The slope of `-ln L` by one residual, and a positive curvature to go with it.
@@ -266,26 +276,43 @@ impl Block {
         level: f64,
     ) -> (f64, f64) {
         let Some(student) = &self.student else { return (residual / level, 1.0 / level) };
-        let repetitions = student.offsets[output].len() as f64;
-        student.deviations(output, residual).fold((0.0, 0.0), |(slope, curvature), deviation| {
+        let (mut slope, mut curvature) = (0.0, 0.0);
+        for offset in &student.offsets[output * student.repetitions..][..student.repetitions] {
+            let deviation = residual * student.shrinkage - offset;
             let weight =
                 (student.freedom + 1.0) / (student.freedom * level + deviation * deviation);
-            (slope + weight * deviation / repetitions.sqrt(), curvature + weight / repetitions)
-        })
+            (slope, curvature) = (slope + weight * deviation, curvature + weight);
+        }
+        (slope * student.shrinkage, curvature * student.shrinkage * student.shrinkage)
     }
 }
 
 impl Student {
-    fn deviations(&self, output: usize, residual: f64) -> impl Iterator<Item = f64> {
-        let offsets = &self.offsets[output];
-        let shift = residual / (offsets.len() as f64).sqrt();
-        offsets.iter().map(move |offset| shift - offset)
+    /// How far `ln L` lies below its constant part, from every output's residual.
+    fn fall(&self, residuals: impl Iterator<Item = f64>, level: f64) -> f64 {
+        let precision = (self.freedom * level).recip();
+        let factors = residuals.zip(self.offsets.chunks_exact(self.repetitions)).flat_map(
+            |(residual, offsets)| {
+                offsets.iter().map(move |offset| {
+                    1.0 + (residual * self.shrinkage - offset).powi(2) * precision
+                })
+            },
+        );
+        0.5 * (self.freedom + 1.0) * ln_product(factors)
     }
+}
 
-    fn fall(&self, output: usize, residual: f64, level: f64) -> f64 {
-        let term = |deviation: f64| (deviation * deviation / (self.freedom * level)).ln_1p();
-        0.5 * (self.freedom + 1.0) * self.deviations(output, residual).map(term).sum::<f64>()
-    }
+/// The logarithm of a product of factors of at least one. One logarithm serves many of them.
+#[inline(always)]
+fn ln_product(factors: impl Iterator<Item = f64>) -> f64 {
+    let (ln_earlier, product) = factors.fold((0.0, 1.0_f64), |(ln_earlier, product), factor| {
+        if product > 1e50 {
+            (ln_earlier + product.ln(), factor)
+        } else {
+            (ln_earlier, product * factor)
+        }
+    });
+    ln_earlier + product.ln()
 }
 
 #[cfg(test)]

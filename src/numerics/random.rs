@@ -82,6 +82,7 @@ impl Stream {
         Self(generator)
     }
 
+    #[inline]
     pub(crate) fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
     }
@@ -91,11 +92,13 @@ impl Stream {
     }
 
     /// Uniform on `[0, 1)`.
+    #[inline]
     pub(crate) fn uniform(&mut self) -> f64 {
         self.0.random()
     }
 
     /// `-ln p` for a uniform `p`.
+    #[inline]
     pub(crate) fn exponential(&mut self) -> f64 {
         self.0.sample(Exp1)
     }

@@ -184,18 +184,35 @@ fn failure_after_the_data_by_the_model_and_by_either_surrogate() -> Result<(), E
 }
 
 #[test]
+fn chains_that_mix_badly_are_lengthened() -> Result<(), Error> {
+    // The posterior's tail has a shelf, which short chains seldom cross.
+    let ln_likelihood = |x: &[f64]| -0.5 * ((x[0] + 0.5 * (2.0 * x[0]).sin()) / 0.3).powi(2);
+    let mass_above = |low: f64| -> f64 {
+        let midpoints = (0..100_000).map(|cell| low + 1e-4 * (f64::from(cell) + 0.5));
+        midpoints.map(|x| (ln_likelihood(&[x]) - 0.5 * x * x).exp()).sum()
+    };
+    let (prior, likelihood) = (standard_normal(1), LogLikelihood::new(ln_likelihood));
+    for seed in 0..3 {
+        let analysis = Reliability::new(&prior, |x: &[f64]| 2.2 - x[0]).given(&likelihood);
+        assert_estimates(&analysis.seed(seed).run()?, mass_above(2.2) / mass_above(-5.0));
+    }
+    Ok(())
+}
+
+#[test]
 fn a_surrogate_that_does_not_know_the_tail_says_so() -> Result<(), Error> {
     let (prior, likelihood) = (
         standard_normal(1),
         Observations::new(
             |x: &[f64]| x[0] + 0.5 * (2.0 * x[0]).sin(),
             vec![0.0],
-            Noise::gaussian(0.3)?,
+            Noise::gaussian(1.0)?,
         )?,
     );
     let posterior = Update::new(&prior, &likelihood).run(Auto::default().tolerance(0.3))?;
     let fast = posterior.surrogate()?.stand_in(&prior, &likelihood)?;
-    let found = Reliability::new(&prior, |x: &[f64]| 2.2 - x[0])
+    // Failure lies beyond every run.
+    let found = Reliability::new(&prior, |x: &[f64]| 5.0 - x[0])
         .given_surrogate(&fast)
         .coefficient_of_variation(0.5)
         .run()?;
