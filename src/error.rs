@@ -10,7 +10,7 @@ use std::path::PathBuf;
 #[non_exhaustive]
 pub enum Error {
     /// A number is outside its range.
-    #[error("{name} is {value:?}, but must be {expected}")]
+    #[error("{name} is {}, but must be {expected}", format!("{value:?}").trim_end_matches(".0"))]
     InvalidValue {
         /// The setting or argument.
         name: String,

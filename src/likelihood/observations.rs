@@ -101,6 +101,13 @@ impl<M: Model + ?Sized> Observations<M> {
         self.groups.iter().map(|group| group.outputs).sum()
     }
 
+    pub(crate) fn student_output_count(&self) -> usize {
+        self.noises()
+            .filter(|(noise, _)| noise.degrees_of_freedom().is_some())
+            .map(|(_, outputs)| outputs)
+            .sum()
+    }
+
     /// The places of the parameters that are noise levels.
     pub(crate) fn noise_parameters(&self) -> Vec<usize> {
         self.groups.iter().filter_map(|group| Some(group.noise.unknown_level()?.place)).collect()

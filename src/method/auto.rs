@@ -17,6 +17,11 @@ use crate::sampler::{Target, cross_entropy};
 const DEFAULT_TOLERANCE: f64 = 0.04;
 /// A surrogate of `ln L` needs runs in the square of the inputs before it can start.
 const MAX_INPUTS_WITHOUT_OUTPUTS: usize = 20;
+/// The most that subset simulation takes with its default settings.
+const MAX_INPUTS: usize = 10_000;
+/// Every run's outputs are kept. Under Student's noise, each is also predicted at every sample.
+const MAX_OUTPUTS: usize = 1_000_000;
+const MAX_STUDENT_OUTPUTS: usize = 20_000;
 const MAX_CORRECTION: usize = 10_000;
 const EFFECTIVE_SIZE: f64 = 4000.0;
 /// About the fewest rounds of importance sampling, and calls of subset simulation, that converge.
@@ -90,6 +95,16 @@ impl Auto {
         };
         match evaluator.likelihood().observations() {
             Some(observations) if dimension <= MAX_DIMENSION => {
+                count_within(
+                    "the number of outputs for Auto",
+                    observations.output_count(),
+                    1..=MAX_OUTPUTS,
+                )?;
+                count_within(
+                    "the number of outputs with Student's noise for Auto",
+                    observations.student_output_count(),
+                    0..=MAX_STUDENT_OUTPUTS,
+                )?;
                 let (estimate, emulator) =
                     plan.run(evaluator, Residuals::new(observations, evaluator.prior()))?;
                 let estimate = Estimate { surrogate: emulator.stored(), ..estimate };
@@ -184,7 +199,8 @@ fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Es
 }
 
 impl Method for Auto {
-    fn validate(&self, _dimension: usize) -> Result<(), Error> {
+    fn validate(&self, dimension: usize) -> Result<(), Error> {
+        count_within("the number of random variables for Auto", dimension, 1..=MAX_INPUTS)?;
         within("tolerance", self.tolerance, 0.004..=0.4)?;
         count_within(
             "correction",

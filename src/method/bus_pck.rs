@@ -12,7 +12,7 @@ use crate::learning::training::TrainingSet;
 use crate::numerics::hull;
 use crate::numerics::points::{descending, row};
 use crate::posterior::Estimate;
-use crate::surrogate::{PcKriging, Surrogate};
+use crate::surrogate::{Kernel, PcKriging, Surrogate};
 
 /// Each test is a linear program. In many dimensions all of them fail, and the runs decide.
 const MAX_HULL_TESTS: usize = 20;
@@ -39,14 +39,14 @@ struct Settings {
 impl Default for BusPck {
     fn default() -> Self {
         Self {
-            surrogate: PcKriging::default(),
+            surrogate: PcKriging::default().kernel(Kernel::ProductMatern52),
             shared: Shared::default(),
             settings: Settings { samples_per_level: 5000, runs_per_level: None },
         }
     }
 }
 
-shared_setters!(BusPck, surrogate: "[`PcKriging`]", initial_runs: "50 per input, up to 250");
+shared_setters!(BusPck, surrogate: "[`PcKriging`] with [`Kernel::ProductMatern52`]", initial_runs: "50 per input, up to 250");
 
 impl<S> BusPck<S> {
     /// The samples whose seeds compete for runs: at least 100, and at most 2e7 coordinates. Default: 5,000.

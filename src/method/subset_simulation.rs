@@ -9,6 +9,8 @@ use crate::sampler::MAX_COORDINATES;
 use crate::sampler::passes::Passes;
 
 const MIN_CHAINS: f64 = 10.0;
+/// Every pass's samples are kept.
+const MAX_PASSES: usize = 32;
 
 /// Subset simulation on the true model, with adaptive conditional sampling. It suits many inputs.
 ///
@@ -47,7 +49,7 @@ impl SubsetSimulation {
         Self(Passes { max_levels, ..self.0 })
     }
 
-    /// The passes after which to give up, at least 1, which is the published method. Default: 8.
+    /// The passes after which to give up, from 1, which is the published method, to 32. Default: 8.
     pub fn max_passes(self, max_passes: usize) -> Self {
         Self(Passes { max_passes, ..self.0 })
     }
@@ -66,7 +68,7 @@ impl Method for SubsetSimulation {
         positive("ln_evidence_error", self.0.ln_evidence_error)?;
         count_within("effective_sample_size", self.0.effective_sample_size, 10..=usize::MAX)?;
         count_within("max_levels", self.0.max_levels, 1..=usize::MAX)?;
-        count_within("max_passes", self.0.max_passes, 1..=usize::MAX)
+        count_within("max_passes", self.0.max_passes, 1..=MAX_PASSES)
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {

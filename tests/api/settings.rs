@@ -1,5 +1,6 @@
 //! Bad settings are refused by name, before the model runs.
 
+use bayesbus::Error;
 use bayesbus::prelude::*;
 
 use crate::support::*;
@@ -66,6 +67,24 @@ fn of_the_methods() {
         Update::new(&standard_normal(101), &likelihood).run(importance()),
         "from 1 to 100",
     );
+}
+
+#[test]
+fn sizes_past_a_limit_are_refused_before_any_run() -> Result<(), Error> {
+    let (prior, likelihood) = (standard_normal(1), LogLikelihood::new(never_run));
+    let endless = SubsetSimulation::default().max_passes(usize::MAX);
+    assert_names(Update::new(&prior, &likelihood).run(endless), "max_passes");
+    assert_names(
+        Update::new(&standard_normal(10_001), &likelihood).run(Auto::default()),
+        "variables for Auto is 10001, but must be from 1 to 10000",
+    );
+    for (outputs, noise) in
+        [(1_000_001, Noise::gaussian(1.0)?), (20_001, Noise::student_t(4.0, 1.0)?)]
+    {
+        let observations = Observations::new(never_run, vec![0.0; outputs], noise)?;
+        assert_names(Update::new(&prior, &observations).run(Auto::default()), "number of outputs");
+    }
+    Ok(())
 }
 
 #[test]
