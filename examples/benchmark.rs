@@ -87,7 +87,7 @@ fn run(
     let outcome = update.run(method).inspect_err(|error| eprintln!("{name}, seed {seed}: {error}"));
     let batches = outcome.as_ref().map_or(0, Posterior::batches);
     let verdict = outcome.ok().map(|posterior| problem.reference().judge(&posterior));
-    if let Some(verdict) = verdict.filter(|_| arguments.verbose) {
+    if let Some(verdict) = verdict.as_ref().filter(|_| arguments.verbose) {
         eprintln!("{name}, seed {seed}: {} calls, {verdict:.3?}", problem.calls());
     }
     Ok(Run { calls: problem.calls(), batches, verdict })
@@ -101,9 +101,9 @@ fn median(mut values: Vec<f64>) -> Option<f64> {
 fn print_row(method: &str, problem: &str, runs: &[Run]) {
     let calls: Vec<f64> = runs.iter().map(|run| run.calls as f64).collect();
     let mean_calls = calls.iter().sum::<f64>() / calls.len() as f64;
-    let verdicts = || runs.iter().filter_map(|run| run.verdict);
-    let count = |holds: fn(&Verdict) -> bool| verdicts().filter(holds).count();
-    let error = |of: fn(Verdict) -> f64| {
+    let verdicts = || runs.iter().filter_map(|run| run.verdict.as_ref());
+    let count = |holds: fn(&Verdict) -> bool| verdicts().filter(|verdict| holds(verdict)).count();
+    let error = |of: fn(&Verdict) -> f64| {
         median(verdicts().map(of).collect()).map_or("-".to_owned(), |e| format!("{e:.3}"))
     };
     println!(
@@ -140,7 +140,7 @@ fn print_table(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
                 .into_par_iter()
                 .map(|seed| u64::from(seed) + u64::from(arguments.first_seed));
             let runs: Vec<Run> = seeds
-                .map(|seed| run(arguments, method().as_ref(), problem, seed))
+                .map(|seed| run(arguments, &method(), problem, seed))
                 .collect::<Result<_, _>>()?;
             print_row(name, problem, &runs);
         }

@@ -139,7 +139,7 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
         let posterior = Update::new(&prior, &likelihood).max_calls(500).run(Auto::default())?;
         println!("\n== The model with a {name} ==\n{posterior}");
 
-        // This model is cheap, so the analysis calls it. For a costly one, see `given_surrogate`.
+        // This model is cheap, so the analysis calls it. For a costly one, see `given_stand_in`.
         let data = LogLikelihood::new(|x: &[f64]| likelihood.ln_likelihood(&x[..4]));
         let reliability = || {
             Reliability::new(&with_cover, |x: &[f64]| {
@@ -161,7 +161,7 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
     let shares = [comparison.probability(MODELS[0].0)?, comparison.probability(MODELS[1].0)?];
     println!("\n== Both models ==\n{comparison}");
     let average = |shares: [f64; 2], when: usize| {
-        shares[0] * risks[0][when].bounds().1 + shares[1] * risks[1][when].bounds().1
+        shares[0] * risks[0][when].upper_bound() + shares[1] * risks[1][when].upper_bound()
     };
     println!(
         "\nprobability of corrosion by year {YEAR}: {:.1e} before the data, {:.1e} after",
@@ -185,7 +185,7 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
         .run(&profile(MODELS[best].1, grid.clone()))?;
     std::fs::create_dir_all(out)
         .map_err(|error| format!("cannot make the folder {}: {error}", out.display()))?;
-    Figure::corner(posterior, &prior, &[])?.save(out.join("corner.svg"))?;
+    Figure::corner(posterior, &prior)?.save(out.join("corner.svg"))?;
     Figure::bands(
         &bands,
         &grid,

@@ -47,9 +47,9 @@ fn deck() -> Result<String, std::fmt::Error> {
 }
 
 /// The fourth column of the first table in the `.dat` file.
-fn frequencies(text: &str) -> Result<Vec<f64>, String> {
+fn frequencies(text: &str) -> Vec<f64> {
     let rows = text.lines().filter_map(|line| read_numbers(line).ok()).filter(|row| row.len() == 5);
-    Ok(rows.map(|row| row[3]).take(MODES).collect())
+    rows.map(|row| row[3]).take(MODES).collect()
 }
 
 fn update() -> Result<bool, Box<dyn std::error::Error>> {
@@ -60,7 +60,7 @@ fn update() -> Result<bool, Box<dyn std::error::Error>> {
     let calculix = Program::builder(&prior, ["ccx", "-i", "beam"])
         .template("beam.inp", deck()?)
         .output_file("beam.dat")
-        .read_outputs(frequencies)
+        .read_outputs(|text| Ok(frequencies(text)))
         .output_count(MODES)
         .env("OMP_NUM_THREADS", "1")
         .time_limit(Duration::from_secs(120))

@@ -11,6 +11,7 @@ use std::path::PathBuf;
 pub enum Error {
     /// A number is outside its range.
     #[error("{name} is {}, but must be {expected}", format!("{value:?}").trim_end_matches(".0"))]
+    #[non_exhaustive]
     InvalidValue {
         /// The setting or argument.
         name: String,
@@ -21,6 +22,7 @@ pub enum Error {
     },
     /// A list or matrix has the wrong size.
     #[error("{name} has {found} entries, but needs {expected}")]
+    #[non_exhaustive]
     LengthMismatch {
         /// The list or matrix.
         name: String,
@@ -31,18 +33,21 @@ pub enum Error {
     },
     /// Two parameters or models have the same name.
     #[error("the name {name:?} is used twice")]
+    #[non_exhaustive]
     DuplicateName {
         /// The name.
         name: String,
     },
     /// No parameter, model or benchmark problem has this name.
     #[error("nothing is named {name:?}")]
+    #[non_exhaustive]
     UnknownName {
         /// The name.
         name: String,
     },
     /// A parameter cannot be used as asked.
     #[error("parameter {name:?} {reason}")]
+    #[non_exhaustive]
     InvalidParameter {
         /// The parameter.
         name: String,
@@ -51,6 +56,7 @@ pub enum Error {
     },
     /// A correlation or covariance matrix is not positive definite.
     #[error("{matrix} is not positive definite: it first fails at {culprit}")]
+    #[non_exhaustive]
     NotPositiveDefinite {
         /// The matrix.
         matrix: String,
@@ -59,6 +65,7 @@ pub enum Error {
     },
     /// The model's outputs do not match the observations in number.
     #[error("the model returned {found} outputs, but the observations need {expected}")]
+    #[non_exhaustive]
     OutputCount {
         /// The number of observed quantities.
         expected: usize,
@@ -66,16 +73,18 @@ pub enum Error {
         found: usize,
     },
     /// The model reported a fatal error, or a run failed under
-    /// [`FailedRunPolicy::Stop`](crate::FailedRunPolicy::Stop).
-    #[error("the model failed at {inputs:?}: {message}")]
+    /// [`FailedRunPolicy::Abort`](crate::FailedRunPolicy::Abort).
+    #[error("the model failed at {parameters:?}: {message}")]
+    #[non_exhaustive]
     ModelFailed {
         /// The parameters of the run.
-        inputs: Vec<f64>,
+        parameters: Vec<f64>,
         /// The model's own words.
         message: String,
     },
     /// No run of the model succeeded.
     #[error("all {calls} runs of the model failed, the first with: {message}")]
+    #[non_exhaustive]
     AllRunsFailed {
         /// The runs made.
         calls: usize,
@@ -84,39 +93,44 @@ pub enum Error {
     },
     /// No run had a likelihood above zero, so there is no posterior to report.
     #[error("the likelihood was zero in all {calls} runs: check the prior against the data")]
+    #[non_exhaustive]
     ZeroLikelihood {
         /// The runs made.
         calls: usize,
     },
     /// The problem is beyond [`Auto`](crate::Auto)'s surrogates, and the budget is too small for sampling. No run was made.
     #[error(
-        "{inputs} random variables are too many for a surrogate, and sampling the model itself needs max_calls of at least {needed}, not {budget}"
+        "{dimension} random variables are too many for a surrogate, and sampling the model itself needs max_calls of at least {needed}, not {budget}"
     )]
+    #[non_exhaustive]
     BudgetTooSmall {
         /// The budget that was given.
         budget: usize,
         /// The least with which sampling is tried. It often takes several times as many.
         needed: usize,
         /// The number of random variables.
-        inputs: usize,
+        dimension: usize,
     },
     /// The update was stopped before its first run.
     #[error("the update was stopped before its first run of the model")]
     NoRuns,
     /// A surrogate could not be fitted or used.
     #[error("the surrogate failed: {reason}")]
+    #[non_exhaustive]
     Surrogate {
         /// The cause.
         reason: String,
     },
     /// The operating system refused the threads.
     #[error("cannot start the threads: {reason}")]
+    #[non_exhaustive]
     Threads {
         /// The cause.
         reason: String,
     },
     /// The journal cannot be read or written. No whole record in it has been changed.
     #[error("cannot use the journal {}: {reason}", path.display())]
+    #[non_exhaustive]
     Journal {
         /// The file.
         path: PathBuf,
@@ -125,33 +139,53 @@ pub enum Error {
     },
     /// The earlier runs are not of this problem's model.
     #[error("cannot use the earlier runs: {reason}")]
+    #[non_exhaustive]
     EarlierRuns {
         /// The cause.
         reason: String,
     },
     /// An external program or server cannot be set up as a model.
     #[error("cannot set up the external model: {reason}")]
+    #[non_exhaustive]
     External {
         /// The cause.
         reason: String,
     },
     /// A result was asked for something that it does not hold.
     #[error("{reason}")]
+    #[non_exhaustive]
     Unavailable {
         /// What is missing, and how to get it.
-        reason: &'static str,
+        reason: String,
     },
     /// A file is missing, too large or unreadable.
     #[error("cannot use {}: {reason}", path.display())]
+    #[non_exhaustive]
     File {
         /// The file.
         path: PathBuf,
         /// The cause, with the line where there is one.
         reason: String,
     },
+    /// From a likelihood, surrogate or method of your own, by [`Error::custom`].
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Custom {
+        /// The cause.
+        reason: String,
+    },
 }
 
 impl Error {
+    /// An error for your own implementation of a trait to return.
+    pub fn custom(reason: impl std::fmt::Display) -> Self {
+        Self::Custom { reason: reason.to_string() }
+    }
+
+    pub(crate) fn unavailable(reason: &str) -> Self {
+        Self::Unavailable { reason: reason.to_owned() }
+    }
+
     pub(crate) fn invalid(name: &str, value: f64, expected: impl Into<String>) -> Self {
         Self::InvalidValue { name: name.to_owned(), value, expected: expected.into() }
     }

@@ -67,8 +67,8 @@ impl<'a> Update<'a> {
 
     /// The most runs started together, at least 1. Observers are called between batches.
     ///
-    /// A surrogate method also chooses this many points per step, in place of its own number. The other
-    /// methods' results do not depend on it, and their batches by default grow from 64 to 4,096.
+    /// A surrogate method also chooses this many points per step, in place of its own number, or
+    /// fewer where that would leave no runs for its checks. The other methods' results do not depend on it, and their batches by default grow from 64 to 4,096.
     pub fn batch_size(mut self, runs: usize) -> Self {
         self.limits.batch_size = Some(runs);
         self

@@ -53,7 +53,7 @@ impl Bands {
     /// The interval that holds a new measurement of the output. It needs [`Prediction::noise`](crate::Prediction::noise).
     pub fn predictive_intervals(&self, probability: f64) -> Result<Vec<(f64, f64)>, Error> {
         let reason = "a predictive band needs the noise: give it to Prediction::noise";
-        self.intervals(self.noisy.as_ref().ok_or(Error::Unavailable { reason })?, probability)
+        self.intervals(self.noisy.as_ref().ok_or_else(|| Error::unavailable(reason))?, probability)
     }
 
     /// Each run's outputs. Use them with their [`weights`](Self::weights).

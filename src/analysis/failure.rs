@@ -24,7 +24,9 @@ impl FailureProbability {
         self.probability
     }
 
-    /// Its standard error over itself, a surrogate's share included. Infinite if no failure was found.
+    /// Its standard error over itself, a surrogate's share included.
+    ///
+    /// It is infinite if no failure was found, and at least 1 if too few chains were left to measure it.
     pub fn coefficient_of_variation(&self) -> f64 {
         self.coefficient_of_variation
     }
@@ -34,12 +36,12 @@ impl FailureProbability {
         -normal::quantile(Tails::from_lower(self.probability))
     }
 
-    /// The probability, and the most that it could be, sampling error aside.
+    /// The most that the probability could be, sampling error aside. It is no confidence limit.
     ///
-    /// They differ if runs of the limit state failed, which the second takes as failures of the
-    /// structure; or if the levels ended before they reached failure.
-    pub fn bounds(&self) -> (f64, f64) {
-        (self.probability, self.upper_bound)
+    /// It exceeds the [`probability`](Self::probability) if runs of the limit state failed, which it
+    /// takes as failures of the structure; or if the levels ended before they reached failure.
+    pub fn upper_bound(&self) -> f64 {
+        self.upper_bound
     }
 
     /// The calls of the limit state.

@@ -65,7 +65,8 @@ impl<'a> Prediction<'a> {
         Self { source, max_calls: 1000, seed: 0, runs_in_flight: None, noises: None }
     }
 
-    /// The runs to make, each at another draw. A posterior with fewer samples takes fewer. Default: 1,000.
+    /// The runs to make, each at another draw: from 1 to 2e7 over the number of parameters. A posterior
+    /// with fewer samples takes fewer. Default: 1,000.
     pub fn max_calls(self, max_calls: usize) -> Self {
         Self { max_calls, ..self }
     }
@@ -86,6 +87,8 @@ impl<'a> Prediction<'a> {
     }
 
     /// The noise of these [`Observations`](crate::Observations), for a model with the same outputs.
+    ///
+    /// A likelihood without observations has none, and makes [`run`](Self::run) fail.
     pub fn noise_of(self, likelihood: &dyn Likelihood) -> Self {
         let noises = likelihood.observations().into_iter().flat_map(|own| own.noises());
         Self {
@@ -106,11 +109,11 @@ impl<'a> Prediction<'a> {
         };
         count_within("max_calls", self.max_calls, 1..=MAX_COORDINATES / names.len())?;
         count_within("runs_in_flight", self.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
-        count_within(
-            "the number of noises in the likelihood",
-            self.noises.as_ref().map_or(1, Vec::len),
-            1..=usize::MAX,
-        )?;
+        if self.noises.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Error::unavailable(
+                "noise_of needs Observations: this likelihood has no noise",
+            ));
+        }
         self.noises.iter().flatten().try_for_each(|(noise, _)| noise.check_prior(&names))?;
 
         let mut stream = Streams::new(self.seed).stream();

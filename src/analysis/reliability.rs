@@ -2,7 +2,7 @@
 
 use super::{FailureProbability, StandIn};
 use crate::debug::debug_by_fields;
-use crate::error::{Error, count_within, positive};
+use crate::error::{Error, count_within, require};
 use crate::evaluate::{Evaluator, Limits, MAX_THREADS, Records};
 use crate::likelihood::{Likelihood, LogLikelihood, ModelError, ScalarOutput};
 use crate::numerics::points::gather;
@@ -101,8 +101,8 @@ impl<'a> Reliability<'a> {
     /// surrogate's doubt where failure lies is added to the coefficient of variation. If it is large,
     /// the result is not converged: update again with a smaller [tolerance](crate::Auto::tolerance).
     /// As in the posterior, parameters at which it expects a run to fail are left out.
-    pub fn given_surrogate(self, surrogate: &'a StandIn<'a>) -> Self {
-        Self { data: Some(Data::Surrogate(surrogate)), ..self }
+    pub fn given_stand_in(self, stand_in: &'a StandIn<'a>) -> Self {
+        Self { data: Some(Data::Surrogate(stand_in)), ..self }
     }
 
     /// One seed gives one answer on any number of threads. Default: 0.
@@ -128,12 +128,19 @@ impl<'a> Reliability<'a> {
         Self { samples_per_level: Some(samples), ..self }
     }
 
-    /// Independent passes are pooled, up to 300, until the sampling error is this share of the probability. Default: 0.1.
+    /// Independent passes are pooled, up to 300, until the sampling error is this share of the probability:
+    /// above 0 and below 1. Default: 0.1.
     pub fn coefficient_of_variation(self, coefficient_of_variation: f64) -> Self {
         Self { coefficient_of_variation, ..self }
     }
 
-    /// Checks the settings, and runs the analysis. If runs of the limit state fail, it is made twice, for both bounds.
+    /// Checks the settings, and runs the analysis. If runs of the limit state fail, it is made
+    /// again for the [upper bound](FailureProbability::upper_bound).
+    ///
+    /// # Errors
+    ///
+    /// An invalid setting, a parameter of the stand-in that the prior lacks, a fatal error of the limit
+    /// state or the model, 100 failed runs before one works, or no likelihood above zero.
     pub fn run(self) -> Result<FailureProbability, Error> {
         let (size, names) = (self.validate()?, self.prior.names());
         let places: Vec<usize> = match self.data {
@@ -214,7 +221,13 @@ impl<'a> Reliability<'a> {
         }
         count_within("max_calls", self.limits.max_calls.unwrap_or(1), 1..=usize::MAX)?;
         count_within("runs_in_flight", self.limits.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
-        positive("coefficient_of_variation", self.coefficient_of_variation)?;
+        let share = self.coefficient_of_variation;
+        require(
+            share > 0.0 && share < 1.0,
+            "coefficient_of_variation",
+            share,
+            "above 0 and below 1",
+        )?;
         let most = MAX_COORDINATES / self.prior.dimension();
         let size = self.samples_per_level.unwrap_or(most.min(5000));
         count_within("samples_per_level", size, 100..=most).map(|()| size)

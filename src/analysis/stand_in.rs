@@ -23,7 +23,8 @@ enum Learned<'a> {
 
 /// A [`TrainedSurrogate`] as a [`Likelihood`], and as a [`Model`] of the observed outputs if it has them.
 ///
-/// It is accurate where the posterior has mass. Far from there it is a guess, so do not push the prior through it.
+/// It is accurate where the posterior has mass. Far from there it is a guess, so do not push the
+/// prior through it. Outside the prior's support, its runs fail.
 pub struct StandIn<'a> {
     prior: &'a dyn Prior,
     pub(super) names: Vec<String>,
@@ -34,6 +35,13 @@ debug_by_fields!(StandIn<'_>: names);
 
 impl TrainedSurrogate {
     /// Joins the surrogate to the prior and the likelihood of its update. The model is not run.
+    ///
+    /// # Errors
+    ///
+    /// Another prior, or other outputs, measurements or noise. A surrogate of `ln L` cannot see that
+    /// the likelihood has changed, and stands for the one that it was trained on.
+    ///
+    /// # Example
     ///
     /// ```
     /// use bayesbus::prelude::*;

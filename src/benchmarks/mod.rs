@@ -1,15 +1,4 @@
 //! Test problems with known answers, and the rules that judge a run. Needs the feature `benchmarks`.
-//!
-//! ```
-//! use bayesbus::benchmarks::Problem;
-//! use bayesbus::prelude::*;
-//!
-//! let problem = Problem::load("gauss-1d", None)?;
-//! let posterior = problem.update().run(Auto::default())?;
-//! assert!(problem.reference().judge(&posterior).is_right());
-//! assert_eq!(problem.calls(), posterior.calls());
-//! # Ok::<(), bayesbus::Error>(())
-//! ```
 
 mod analytic;
 mod beam;

@@ -18,7 +18,7 @@ pub struct Reference {
 }
 
 /// How far a posterior is from the truth.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Verdict {
     /// The estimate of `ln Z` minus the truth, or zero if that is unknown.
@@ -48,7 +48,7 @@ impl Reference {
         self
     }
 
-    /// Compares a posterior of the same parameters with the truth.
+    /// Compares a posterior with the truth. If their parameters differ in number, the errors are infinite.
     pub fn judge(&self, posterior: &Posterior) -> Verdict {
         let centres: Vec<f64> = self.modes.iter().flat_map(|(_, centre)| centre).copied().collect();
         let masses: Vec<(f64, f64)> = (0..)
@@ -58,11 +58,16 @@ impl Reference {
             })
             .collect();
         let worst = |found: &[f64], truth: &[f64]| {
+            if found.len() != truth.len() || found.len() != self.sd.len() {
+                return f64::INFINITY;
+            }
             let errors = found
                 .iter()
                 .zip(truth)
                 .zip(&self.sd)
-                .map(|((found, truth), sd)| (found - truth).abs() / sd);
+                .map(|((found, truth), sd)| (found - truth).abs() / sd)
+                // A truth that is NaN must not pass.
+                .map(|error| error.min(f64::INFINITY));
             max(&errors.collect::<Vec<_>>())
         };
         Verdict {

@@ -5,6 +5,13 @@ use crate::debug::debug_by_fields;
 use crate::{Error, JointPrior, Likelihood, Marginal, Noise, Observations, Reliability};
 
 /// A prior, a limit state, perhaps data, and the true probability of failure.
+///
+/// ```
+/// let problem = bayesbus::benchmarks::ReliabilityProblem::load("exponential-sum")?;
+/// let ratio = problem.analysis().run()?.probability() / problem.probability();
+/// assert!(ratio.ln().abs() < 0.45);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
 pub struct ReliabilityProblem {
     prior: JointPrior,
     limit_state: fn(&[f64]) -> f64,

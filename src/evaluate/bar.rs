@@ -39,9 +39,9 @@ fn describe(progress: &Progress) -> String {
     } else {
         String::new()
     };
-    match progress.last_level {
+    match &progress.last_level {
         Some(level) => {
-            format!("{failed}, level {}, distance {:.2}", progress.levels, level.distance)
+            format!("{failed}, level {}, distance {:.2}", progress.finished_levels, level.distance)
         }
         None => failed,
     }

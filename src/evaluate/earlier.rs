@@ -23,7 +23,7 @@ use crate::prior::{self, Prior};
 ///
 /// let model = |x: &[f64]| vec![x[0] + x[0].sin()];
 /// let table = (-6..=6).map(|step| vec![0.5 * f64::from(step)]).map(|x| (x.clone(), model(&x)));
-/// let earlier = EarlierRuns::with_outputs(&["x"], table)?;
+/// let earlier = EarlierRuns::from_outputs(&["x"], table)?;
 ///
 /// let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
 /// let likelihood = Observations::new(model, vec![1.2], Noise::gaussian(0.1)?)?;
@@ -64,7 +64,7 @@ impl EarlierRuns {
 
     /// From each run's parameters, in the order of `names`, and its outputs. An output that is not
     /// finite marks a failed run. Noise levels and constants need no column.
-    pub fn with_outputs(
+    pub fn from_outputs(
         names: &[impl AsRef<str>],
         runs: impl IntoIterator<Item = (Vec<f64>, Vec<f64>)>,
     ) -> Result<Self, Error> {
@@ -76,7 +76,7 @@ impl EarlierRuns {
     }
 
     /// From each run's parameters, in the order of `names`, and its `ln L`. NaN marks a failed run.
-    pub fn with_ln_likelihoods(
+    pub fn from_ln_likelihoods(
         names: &[impl AsRef<str>],
         runs: impl IntoIterator<Item = (Vec<f64>, f64)>,
     ) -> Result<Self, Error> {

@@ -140,7 +140,12 @@ impl<'a> Evaluator<'a> {
         self.calls
     }
 
-    /// The largest `ln L` known, `-ln c`: the user's bound, or the best run if that is higher.
+    /// The budget, if there is one.
+    pub fn max_calls(&self) -> Option<usize> {
+        self.limits.max_calls
+    }
+
+    /// The largest `ln L` known, `-ln c`: the user's bound, or the best run if that is higher. With neither, `-inf`.
     pub fn max_ln_likelihood(&self) -> f64 {
         self.limits.max_ln_likelihood.map_or(self.best, |given| given.max(self.best))
     }
@@ -149,6 +154,10 @@ impl<'a> Evaluator<'a> {
     ///
     /// A failed run gives `-inf`. Once the budget is spent or an observer has stopped the update,
     /// the answer covers only the first points, or none: the method then returns its best estimate.
+    ///
+    /// # Errors
+    ///
+    /// A coordinate that is not finite, a last point that is not whole, or a run that ends the update.
     pub fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
         self.evaluate_keeping(points, None)
     }
@@ -243,8 +252,8 @@ impl<'a> Evaluator<'a> {
             replayed: self.replayed(),
             failed_runs: self.failures.count,
             max_calls: self.limits.max_calls,
-            levels: self.levels.len(),
-            last_level: self.levels.last().copied(),
+            finished_levels: self.levels.len(),
+            last_level: self.levels.last().cloned(),
         };
         for observer in &mut self.observers {
             self.stop_requested |= observer(&progress).is_break();
@@ -318,10 +327,6 @@ impl<'a> Evaluator<'a> {
 
     pub(crate) fn given_batch_size(&self) -> Option<usize> {
         self.limits.batch_size
-    }
-
-    pub(crate) fn max_calls(&self) -> Option<usize> {
-        self.limits.max_calls
     }
 
     pub(crate) fn given_bound(&self) -> Option<f64> {

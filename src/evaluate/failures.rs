@@ -8,14 +8,14 @@ use super::run::bits;
 const MAX_REMEMBERED_VALUES: usize = 1 << 20;
 
 /// What an update does when a run gives NaN or an error.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[non_exhaustive]
 pub enum FailedRunPolicy {
     /// The run counts as zero likelihood, and the posterior reports how many there were.
     #[default]
     ZeroLikelihood,
     /// The update ends with [`Error::ModelFailed`](crate::Error::ModelFailed).
-    Stop,
+    Abort,
 }
 
 /// The failed runs so far.

@@ -31,7 +31,7 @@ pub(crate) fn run_model(
                 Ok(outputs) => Ok(Ok(outputs)),
                 Err(ModelError::Failed(message)) => Ok(Err(message)),
                 Err(fatal) => Err(Error::ModelFailed {
-                    inputs: parameters.to_vec(),
+                    parameters: parameters.to_vec(),
                     message: fatal.to_string(),
                 }),
             };

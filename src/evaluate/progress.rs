@@ -5,14 +5,15 @@ use std::ops::ControlFlow;
 pub(crate) type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Send + 'a>;
 
 /// One finished step of a method: a subset, a round of sampling, or a refinement of the surrogate.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Level {
     /// The model calls made so far.
     pub calls: usize,
-    /// The estimate of `ln Z` at this point.
+    /// The estimate of `ln Z` at this point, or `-inf` if there is none yet.
     pub ln_evidence: f64,
-    /// The logarithm of the factor by which the stopping rule is missed: zero once it is met.
+    /// The logarithm of the factor by which the stopping rule is missed: zero once it is met, and
+    /// infinite while it cannot be judged.
     pub distance: f64,
     /// A subset's probability, given the one before.
     pub probability: Option<f64>,
@@ -26,9 +27,9 @@ impl Level {
     pub(crate) fn new(ln_evidence: f64, distance: f64) -> Self {
         Self {
             calls: 0,
-            // These also turn NaN into a number.
+            // This also turns NaN into a number.
             ln_evidence: ln_evidence.max(f64::NEG_INFINITY),
-            distance: distance.max(0.0),
+            distance: if distance.is_nan() { f64::INFINITY } else { distance.max(0.0) },
             probability: None,
             probability_band: None,
             acceptance_rate: None,
@@ -37,7 +38,7 @@ impl Level {
 }
 
 /// The state of a running update, as an [observer](crate::Update::observer) sees it.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
     /// The model calls made so far.
@@ -49,7 +50,7 @@ pub struct Progress {
     /// The budget, if there is one.
     pub max_calls: Option<usize>,
     /// The number of finished levels.
-    pub levels: usize,
+    pub finished_levels: usize,
     /// The last finished level.
     pub last_level: Option<Level>,
 }

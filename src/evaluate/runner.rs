@@ -114,8 +114,8 @@ impl Runner<'_> {
                 *value = if found < LOWEST_LN_LIKELIHOOD { f64::NEG_INFINITY } else { found };
                 Ok(Report::Outputs(outputs))
             }
-            Err(message) if self.on_failed_run == FailedRunPolicy::Stop => {
-                Err(Error::ModelFailed { inputs: parameters.to_vec(), message })
+            Err(message) if self.on_failed_run == FailedRunPolicy::Abort => {
+                Err(Error::ModelFailed { parameters: parameters.to_vec(), message })
             }
             Err(message) => Ok(Report::Failed(parameters.to_vec(), message)),
         }
@@ -134,7 +134,7 @@ impl Runner<'_> {
             Ok((value, _)) => Ok(Err(format!("the log-likelihood is {value}"))),
             Err(ModelError::Failed(message)) => Ok(Err(shortened(message))),
             Err(ModelError::Fatal(message)) => {
-                Err(Error::ModelFailed { inputs: parameters.to_vec(), message })
+                Err(Error::ModelFailed { parameters: parameters.to_vec(), message })
             }
             Err(ModelError::OutputCount { expected, found }) => {
                 Err(Error::OutputCount { expected, found })

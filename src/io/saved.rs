@@ -47,6 +47,10 @@ impl Posterior {
     }
 
     /// Loads a posterior that this or any earlier release saved. Needs the feature `io`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::File`], if the file is unreadable, damaged, of another kind or from a newer release.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         load(path.as_ref(), "posterior", |own: &Self| {
             !own.samples.is_empty()

@@ -120,10 +120,14 @@ fn find_header(text: &str, wanted: &[String]) -> Result<(u8, Row), String> {
 
 impl Table {
     /// Reads the columns of these names.
-    pub fn read(path: impl AsRef<Path>, columns: &[&str]) -> Result<Self, Error> {
+    ///
+    /// # Errors
+    ///
+    /// [`Error::File`], if the file is unreadable, over 64 MiB or malformed, or lacks a column.
+    pub fn read(path: impl AsRef<Path>, columns: &[impl AsRef<str>]) -> Result<Self, Error> {
         let path = path.as_ref();
         count_within("the number of columns", columns.len(), 1..=usize::MAX)?;
-        let wanted: Vec<String> = columns.iter().map(|name| folded(name)).collect();
+        let wanted: Vec<String> = columns.iter().map(|name| folded(name.as_ref())).collect();
         crate::text::read(path, MAX_MIB)
             .map_err(|error| error.to_string())
             .and_then(|text| Self::parse(path, &text, wanted))

@@ -93,8 +93,8 @@ fn keys(names: &[String]) -> Vec<String> {
 impl Posterior {
     /// Writes a folder that `arviz.from_zarr` or `xarray.open_datatree` opens. Needs the feature `io`.
     ///
-    /// It holds one chain of equally weighted draws, as many as the effective sample size. A character
-    /// that is unsafe in a path becomes `_`, and the attribute `long_name` has the true name. An earlier
+    /// It holds one chain of equally weighted draws, as many as the effective sample size, within 100 to
+    /// 100,000. A character that is unsafe in a path becomes `_`, and the attribute `long_name` has the true name. An earlier
     /// store from this library is replaced; any other file or folder there is an error.
     pub fn write_zarr(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();

@@ -15,7 +15,25 @@ use crate::error::Error;
 /// The likelihood of the data. Each call counts as one run of the model.
 ///
 /// Use [`Observations`] for a model and its measurements, and [`LogLikelihood`] for a closure.
-/// `examples/own_traits.rs` implements one.
+/// Implement the trait for a likelihood that holds its own data:
+///
+/// ```
+/// use bayesbus::prelude::*;
+///
+/// /// Parts that passed a test, and parts that did not.
+/// struct Trials(f64, f64);
+///
+/// impl Likelihood for Trials {
+///     fn ln_likelihood(&self, chance: &[f64]) -> Result<f64, ModelError> {
+///         Ok(self.0 * chance[0].ln() + self.1 * (-chance[0]).ln_1p())
+///     }
+/// }
+///
+/// let prior = JointPrior::builder().parameter("chance", Marginal::uniform(0.0, 1.0)?).build()?;
+/// let posterior = Update::new(&prior, &Trials(8.0, 2.0)).run(Auto::default())?;
+/// assert!((posterior.mean()[0] - 0.75).abs() < 0.02);
+/// # Ok::<(), bayesbus::Error>(())
+/// ```
 pub trait Likelihood: Sync {
     /// The natural logarithm of the likelihood, for parameters in the prior's order and units.
     ///
@@ -36,6 +54,25 @@ pub trait Likelihood: Sync {
         None
     }
 }
+
+macro_rules! forward_likelihood {
+    ($($pointer:ty),+) => {$(
+        impl<L: Likelihood + ?Sized> Likelihood for $pointer {
+            fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
+                (**self).ln_likelihood(parameters)
+            }
+
+            fn validate(&self, names: &[String]) -> Result<(), Error> {
+                (**self).validate(names)
+            }
+
+            fn observations(&self) -> Option<&Observations<dyn Model + '_>> {
+                (**self).observations()
+            }
+        }
+    )+};
+}
+forward_likelihood!(&L, Box<L>);
 
 /// A [`Likelihood`] from a closure that returns `ln L` as an `f64`, or a `Result` of one.
 ///

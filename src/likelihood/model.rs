@@ -2,6 +2,16 @@
 
 type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
+/// Keeps the list of what a closure may return ours to extend.
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for f64 {}
+    impl Sealed for Vec<f64> {}
+    impl<const N: usize> Sealed for [f64; N] {}
+    impl<T, E> Sealed for Result<T, E> {}
+}
+
 /// A deterministic simulator: parameters in, predicted measurements out.
 ///
 /// Any `Fn(&[f64]) + Sync` closure that returns a [`ModelOutput`] is one.
@@ -27,7 +37,7 @@ impl<F: Fn(&[f64]) -> R + Sync, R: ModelOutput> Model for F {
 }
 
 /// Why a run gave no answer, and whether the update can go on.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ModelError {
     /// This run failed and others may work, as when a solver diverges. The update follows its
@@ -39,6 +49,7 @@ pub enum ModelError {
     Fatal(String),
     /// The outputs do not match the observations in number. The update ends with an error.
     #[error("{found} outputs instead of {expected}")]
+    #[non_exhaustive]
     OutputCount {
         /// The number of observed quantities.
         expected: usize,
@@ -60,8 +71,8 @@ fn model_error(error: impl Into<AnyError>) -> ModelError {
 }
 
 /// What a [`Model`] closure may return: `Vec<f64>`, an array, an `f64`, or a `Result` of one of them.
-pub trait ModelOutput {
-    /// The outputs, or the reason why there are none.
+pub trait ModelOutput: sealed::Sealed {
+    #[doc(hidden)]
     fn into_outputs(self) -> Result<Vec<f64>, ModelError>;
 }
 
@@ -90,8 +101,8 @@ impl<T: ModelOutput, E: Into<AnyError>> ModelOutput for Result<T, E> {
 }
 
 /// What a [`LogLikelihood`](crate::LogLikelihood) closure may return: an `f64`, or a `Result` of one.
-pub trait ScalarOutput {
-    /// The number, or the reason why there is none.
+pub trait ScalarOutput: sealed::Sealed {
+    #[doc(hidden)]
     fn into_scalar(self) -> Result<f64, ModelError>;
 }
 

@@ -155,7 +155,7 @@ impl Noise {
     }
 
     /// Additive Gaussian noise with a full covariance among the outputs.
-    pub fn correlated(covariance: &DMatrix<f64>) -> Result<Self, Error> {
+    pub fn gaussian_with_covariance(covariance: &DMatrix<f64>) -> Result<Self, Error> {
         let name = "the noise covariance";
         check_symmetric(name, covariance)?;
         count_within("the size of the noise covariance", covariance.nrows(), 1..=usize::MAX)?;

@@ -82,6 +82,11 @@ impl<M: Model> Observations<M> {
 }
 
 impl<M: Model + ?Sized> Observations<M> {
+    /// The model, as for a [`Prediction`](crate::Prediction).
+    pub fn model(&self) -> &M {
+        &self.model
+    }
+
     /// Runs the model, and checks its outputs.
     pub(crate) fn run(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
         let outputs = self.model.evaluate(parameters)?;
@@ -128,6 +133,10 @@ impl<M: Model + ?Sized> Observations<M> {
 
 impl<M: Model> Likelihood for Observations<M> {
     fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
+        let mut levels = self.groups.iter().filter_map(|group| group.noise.unknown_level());
+        if levels.any(|level| level.place >= parameters.len()) {
+            return Err(ModelError::Fatal("the parameters lack the noise level".to_owned()));
+        }
         Ok(self.score(&self.run(parameters)?, parameters))
     }
 

@@ -76,7 +76,8 @@ impl Auto {
     /// After convergence, makes this many more runs at draws from the posterior, from 20 to 10,000,
     /// and corrects the result by their importance weights. Default: none.
     ///
-    /// See [`Posterior::correction`](crate::Posterior::correction). The runs test the posterior that
+    /// They count against the budget. It is made only if a surrogate has converged, and
+    /// [`Posterior::correction`](crate::Posterior::correction) then reports it. The runs test the posterior that
     /// was found, and cannot reveal a mode that it lacks.
     pub fn correction(self, runs: usize) -> Self {
         Self { correction: Some(runs), ..self }
@@ -171,7 +172,7 @@ fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Es
     let needed = evaluator.calls() + cost;
     if let Some(budget) = evaluator.max_calls().filter(|&budget| budget < needed) {
         let Some(mut learned) = learned else {
-            return Err(Error::BudgetTooSmall { budget, needed, inputs: dimension });
+            return Err(Error::BudgetTooSmall { budget, needed, dimension });
         };
         if let Status::Unfinished(reason) = &mut learned.status {
             *reason +=
@@ -179,7 +180,6 @@ fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Es
         }
         return Ok(learned);
     }
-    sampler.validate(dimension)?;
     let mut sampled = Estimate { route: Some(route), ..sampler.run(evaluator)? };
     let shortfall = |learned: &Estimate| {
         (learned.ln_evidence - sampled.ln_evidence)
@@ -210,6 +210,7 @@ impl Method for Auto {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let mut estimate = match self.learn(evaluator)? {
             Some(learned) if learned.is_verified || evaluator.halt().is_some() => learned,
             learned => sample(evaluator, learned)?,

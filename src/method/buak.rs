@@ -16,6 +16,8 @@ use crate::surrogate::{Kriging, Surrogate};
 ///
 /// The posterior is drawn by rejection, so `Z` over the largest likelihood must exceed 1e-5.
 ///
+/// It has the limits of [`BuakAis`](crate::BuakAis): 30 random variables, and the same on runs.
+///
 #[doc = example!("BuakMcs::default().candidates(10_000)")]
 #[derive(Debug, Clone)]
 #[must_use]
@@ -27,6 +29,8 @@ pub struct BuakMcs<S = Kriging> {
 
 /// A surrogate refined at the sample of least `U` on each level of a subset simulation, until none
 /// has `U < 2`.
+///
+/// It has the limits of [`BuakAis`](crate::BuakAis): 30 random variables, and the same on runs.
 ///
 #[doc = example!("BuakSus::default().samples_per_level(2000)")]
 #[derive(Debug, Clone)]
@@ -113,6 +117,7 @@ impl<S: Surrogate + Clone> Method for BuakMcs<S> {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         self.settings.run(evaluator, &self.shared, &self.surrogate)
     }
 }
@@ -124,6 +129,7 @@ impl<S: Surrogate + Clone> Method for BuakSus<S> {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         self.settings.run(evaluator, &self.shared, &self.surrogate)
     }
 }

@@ -65,6 +65,7 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let mut frame =
             self.shared.frame(quadratic_design(evaluator.dimension()), FinalSampler::Importance);
         frame.standard.surrogate_tolerance = self.settings.surrogate;

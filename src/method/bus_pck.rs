@@ -21,6 +21,8 @@ const MAX_HULL_TESTS: usize = 20;
 ///
 /// It starts from a large design, and so needs more calls but few batches.
 ///
+/// It has the limits of [`BuakAis`](crate::BuakAis): 30 random variables, and the same on runs.
+///
 #[doc = example!("BusPck::default().initial_runs(20).runs_per_level(4)")]
 #[derive(Debug, Clone)]
 #[must_use]
@@ -116,6 +118,7 @@ impl<S: Surrogate + Clone> Method for BusPck<S> {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let frame = self.shared.frame((50 * evaluator.dimension()).min(250), FinalSampler::Subsets);
         let rule =
             Enrichment(self.settings.runs_per_level.unwrap_or(frame.initial_runs.div_ceil(5)));

@@ -14,6 +14,8 @@ use crate::surrogate::{Kriging, Surrogate};
 /// Subset simulation whose thresholds are learned from the conditional acceptance rate curve (Wang
 /// and Shafieezadeh). The curve's value and band at each step are in the posterior's levels.
 ///
+/// It has the limits of [`BuakAis`](crate::BuakAis): 30 random variables, and the same on runs.
+///
 #[doc = example!("BusSsak::default().level_tolerance(0.02)")]
 #[derive(Debug, Clone)]
 #[must_use]
@@ -82,6 +84,7 @@ impl<S: Surrogate + Clone> Method for BusSsak<S> {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let frame = self.shared.frame(10, FinalSampler::Subsets);
         frame.run(evaluator, &self.surrogate, |learner| {
             learner.descend(&self.settings, self.settings.samples_per_level).map(drop)

@@ -94,6 +94,7 @@ impl Method for ImportanceSampling {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let (dimension, mut streams) = (evaluator.dimension(), Streams::new(evaluator.seed()));
         let mut sampler = CrossEntropy::from_prior(dimension);
         let reached = sampler.run(evaluator, self.plan(dimension), &mut streams)?;

@@ -74,17 +74,24 @@ pub trait Method: Sync {
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error>;
 
     /// Checks the settings for a problem with this many random variables, before the first call.
+    ///
+    /// The crate's own methods also check at the start of `run`, so a method of yours may call theirs.
     fn validate(&self, _dimension: usize) -> Result<(), Error> {
         Ok(())
     }
 }
 
-impl<M: Method + ?Sized> Method for &M {
-    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
-        (**self).run(evaluator)
-    }
+macro_rules! forward_method {
+    ($($pointer:ty),+) => {$(
+        impl<M: Method + ?Sized> Method for $pointer {
+            fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+                (**self).run(evaluator)
+            }
 
-    fn validate(&self, dimension: usize) -> Result<(), Error> {
-        (**self).validate(dimension)
-    }
+            fn validate(&self, dimension: usize) -> Result<(), Error> {
+                (**self).validate(dimension)
+            }
+        }
+    )+};
 }
+forward_method!(&M, Box<M>);

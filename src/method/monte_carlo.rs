@@ -46,6 +46,7 @@ impl Method for MonteCarlo {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let mut streams = Streams::new(evaluator.seed());
         Rejection::run(evaluator, self.samples, self.max_draws, &mut streams)
             .map(Estimate::from_rejection)

@@ -21,6 +21,8 @@ const BATCH: (usize, Pick) = (4, Pick::Centroid);
 /// See [`Posterior::evidence_variation_bound`](crate::Posterior::evidence_variation_bound) and
 /// [`Posterior::batches`](crate::Posterior::batches). If `c` is given, the search is skipped.
 ///
+/// It has the limits of [`BuakAis`](crate::BuakAis): 30 random variables, and the same on runs.
+///
 #[doc = example!("Pboq::default().initial_runs(8)")]
 #[derive(Debug, Clone)]
 #[must_use]
@@ -146,6 +148,7 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let settings = &self.settings;
         let mut evidence_variation_bound = None;
         let learn = |learner: &mut Learner<'_, '_, S>| {

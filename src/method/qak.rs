@@ -54,7 +54,8 @@ shared_setters!(Qak, surrogate: "[`Kriging`] with the Gaussian kernel", initial_
 
 impl<S> Qak<S> {
     /// Fits this autoencoder to the parameters' own values in the prior's order, such as a field
-    /// along its line. There may be up to 2,000 of them.
+    /// along its line. There may be up to 2,000 of them. A later [`surrogate`](Self::surrogate) is
+    /// fitted to those values too.
     pub fn autoencoder(mut self, autoencoder: Autoencoder) -> Qak<Autoencoder> {
         self.settings.space = Space::Parameters;
         self.surrogate(autoencoder)
@@ -67,8 +68,9 @@ impl<S> Qak<S> {
         self
     }
 
-    /// Learns on this many prior draws instead, and samples by rejection, as the paper does. `Z`
-    /// over the largest likelihood must then exceed 1e-5.
+    /// Learns on this many prior draws, in the same range, and samples by rejection, as the paper
+    /// does. `Z` over the largest likelihood must then exceed 1e-5. Of this and
+    /// [`samples_per_level`](Self::samples_per_level), the last one set holds.
     pub fn candidates(mut self, candidates: usize) -> Self {
         (self.settings.levels, self.settings.samples) = (Levels::One, candidates);
         self
@@ -113,6 +115,7 @@ impl<S: Surrogate + Clone> Method for Qak<S> {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let settings = &self.settings;
         if settings.space == Space::Parameters {
             count_within(

@@ -72,6 +72,7 @@ impl Method for SubsetSimulation {
     }
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        self.validate(evaluator.dimension())?;
         let (sample, shortfall) = self.0.run(evaluator, &mut Streams::new(evaluator.seed()))?;
         Ok(Estimate::from_sample(sample, Status::unless(shortfall)))
     }

@@ -28,22 +28,31 @@ struct Column {
 }
 
 impl Figure {
-    /// Histograms of the named parameters over their priors, and a scatter of each pair, coloured by mode.
+    /// Histograms of the parameters over their priors, and a scatter of each pair, coloured by mode.
     ///
-    /// It takes up to 16 names. With none, it shows the first 16 parameters that are not constant.
-    pub fn corner(posterior: &Posterior, prior: &dyn Prior, names: &[&str]) -> Result<Self, Error> {
-        count_within("the number of parameters in a corner plot", names.len(), 0..=MAX_PARAMETERS)?;
+    /// It shows the first 16 parameters that are not constant.
+    pub fn corner(posterior: &Posterior, prior: &dyn Prior) -> Result<Self, Error> {
         let varying = posterior
             .names()
             .iter()
             .zip(posterior.sd())
             .filter(|(_, sd)| *sd > 0.0)
             .map(|(name, _)| name.as_str());
-        let mut names =
-            if names.is_empty() { varying.take(MAX_PARAMETERS).collect() } else { names.to_vec() };
+        let mut names: Vec<&str> = varying.take(MAX_PARAMETERS).collect();
         if names.is_empty() {
             names.push(&posterior.names()[0]);
         }
+        Self::corner_of(posterior, prior, &names)
+    }
+
+    /// The [`corner`](Self::corner) plot of 1 to 16 named parameters.
+    pub fn corner_of(
+        posterior: &Posterior,
+        prior: &dyn Prior,
+        names: &[impl AsRef<str>],
+    ) -> Result<Self, Error> {
+        count_within("the number of parameters in a corner plot", names.len(), 1..=MAX_PARAMETERS)?;
+        let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
         let columns = columns(posterior, prior, &names)?;
         let (modes, weights) = (posterior.mode_members(), posterior.weights());
 

@@ -20,7 +20,7 @@ use crate::files::write_whole;
 /// let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
 /// let likelihood = Observations::new(|x: &[f64]| x[0], vec![1.0], Noise::gaussian(0.5)?)?;
 /// let posterior = Update::new(&prior, &likelihood).run(Auto::default())?;
-/// assert!(Figure::corner(&posterior, &prior, &[])?.svg().starts_with("<svg"));
+/// assert!(Figure::corner(&posterior, &prior)?.svg().starts_with("<svg"));
 /// # Ok::<(), bayesbus::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq, Eq)]

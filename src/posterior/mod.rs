@@ -180,15 +180,15 @@ impl Posterior {
     }
 
     /// The outcome of [`Auto::correction`](crate::Auto::correction), if it was made.
-    pub fn correction(&self) -> Option<Correction> {
-        self.correction
+    pub fn correction(&self) -> Option<&Correction> {
+        self.correction.as_ref()
     }
 
     /// The surrogate that [`Auto`](crate::Auto) trained. Other methods and routes have none.
     pub fn surrogate(&self) -> Result<&TrainedSurrogate, Error> {
         let reason =
             "this posterior has no surrogate: only Auto keeps one, when it has learned one";
-        self.surrogate.as_ref().ok_or(Error::Unavailable { reason })
+        self.surrogate.as_ref().ok_or_else(|| Error::unavailable(reason))
     }
 
     /// How the update ended.

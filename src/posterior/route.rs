@@ -28,7 +28,7 @@ impl fmt::Display for Route {
 }
 
 /// What the runs of [`Auto::correction`](crate::Auto::correction) showed of the surrogate.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Correction {
     /// The runs made.

@@ -10,7 +10,7 @@ use crate::sampler::Sample;
 const CONFLICT: f64 = 1e-3;
 
 /// How an update ended. Under any status but `Converged`, the result is only the best so far.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Status {
     /// The method's stopping rule was met and its checks passed.

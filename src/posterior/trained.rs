@@ -4,7 +4,8 @@ use crate::surrogate::Form;
 
 /// The surrogate that [`Auto`](crate::Auto) ended with: its runs, and what was chosen to fit them.
 ///
-/// [`stand_in`](Self::stand_in) makes it a model and a likelihood that cost no calls.
+/// [`stand_in`](Self::stand_in) makes it a model and a likelihood that cost no calls. It is a record,
+/// and no [`Surrogate`](crate::Surrogate) that could be fitted to other data.
 #[derive(Debug, Clone, PartialEq)]
 pub struct TrainedSurrogate {
     pub(crate) names: Vec<String>,

@@ -124,8 +124,9 @@ impl JointPriorBuilder {
     }
 
     /// Sets every [`correlation`](Self::correlation) among the named parameters, up to 5,000 in all.
-    pub fn correlation_matrix(mut self, names: &[&str], matrix: DMatrix<f64>) -> Self {
-        self.correlations.push((names.iter().map(|&name| name.to_owned()).collect(), matrix));
+    pub fn correlation_matrix(mut self, names: &[impl AsRef<str>], matrix: DMatrix<f64>) -> Self {
+        self.correlations
+            .push((names.iter().map(|name| name.as_ref().to_owned()).collect(), matrix));
         self
     }
 

@@ -146,8 +146,10 @@ impl Marginal {
     /// The value with the same probability below it as `standard` has under the standard normal.
     ///
     /// The result is inside the support, and saturates at the largest float instead of overflowing.
+    /// NaN stays NaN, so that an update reports a [`Prior`](super::Prior) that passes it one.
     pub fn transform(&self, standard: f64) -> f64 {
         match self.truncation {
+            _ if standard.is_nan() => standard,
             Some(_) => self.at_tails(normal::tails(standard)),
             None => self.confine(self.family.transform(standard)),
         }

@@ -15,7 +15,7 @@ pub(crate) use inverse::standard_point;
 pub use joint::{JointPrior, JointPriorBuilder};
 pub use marginal::Marginal;
 
-use crate::error::{Error, count_within};
+use crate::error::{Error, all_finite, count_within, same_length};
 use crate::numerics::points::column;
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{equal, mean_and_sd};
@@ -51,21 +51,64 @@ pub trait Prior: Sync {
     /// Writes the parameters that belong to a point of standard normal space.
     ///
     /// `standard` has [`dimension`](Self::dimension) entries and `values` one per name. The values
-    /// must be finite.
+    /// must be finite. This is the method to implement. To use a prior, call [`values`](Self::values),
+    /// since other lengths may panic here.
     fn transform(&self, standard: &[f64], values: &mut [f64]);
+
+    /// The parameters that belong to a point of standard normal space.
+    ///
+    /// # Errors
+    ///
+    /// A point of the wrong length, or a coordinate or parameter that is not finite.
+    fn values(&self, standard: &[f64]) -> Result<Vec<f64>, Error> {
+        same_length("the standard normal point", self.dimension(), standard.len())?;
+        all_finite("standard", standard)?;
+        let names = self.names();
+        let mut values = vec![0.0; names.len()];
+        self.transform(standard, &mut values);
+        check_finite(&names, &values).map(|()| values)
+    }
 
     /// The number of standard normal variables. The default is one per name.
     fn dimension(&self) -> usize {
         self.names().len()
     }
 
-    /// Turns a standard normal point, in place, into coordinates of about unit scale in which the
+    /// Turns a standard normal point of [`dimension`](Self::dimension) entries, in place,
+    /// into coordinates of about unit scale in which the
     /// model is likely to be smooth. Surrogates are fitted in them. The default changes nothing.
     ///
     /// Standard normal space stretches a bound out to infinity. That bends even a linear model, and
     /// leaves a surrogate an endless flat region to explore.
     fn to_surrogate_space(&self, _point: &mut [f64]) {}
 }
+
+macro_rules! forward_prior {
+    ($($pointer:ty),+) => {$(
+        impl<P: Prior + ?Sized> Prior for $pointer {
+            fn names(&self) -> Vec<String> {
+                (**self).names()
+            }
+
+            fn transform(&self, standard: &[f64], values: &mut [f64]) {
+                (**self).transform(standard, values);
+            }
+
+            fn values(&self, standard: &[f64]) -> Result<Vec<f64>, Error> {
+                (**self).values(standard)
+            }
+
+            fn dimension(&self) -> usize {
+                (**self).dimension()
+            }
+
+            fn to_surrogate_space(&self, point: &mut [f64]) {
+                (**self).to_surrogate_space(point);
+            }
+        }
+    )+};
+}
+forward_prior!(&P, Box<P>);
 
 /// The most standard normal variables that a prior may have.
 const MAX_DIMENSION: usize = 100_000;

@@ -136,7 +136,7 @@ impl Subset {
         let threshold = nth_largest(&mut self.spare.values, rank).min(self.bound);
         let level = self.move_to(threshold, None, &ln_ps, target, streams)?;
         self.spare.ln_ps = ln_ps;
-        Ok(level.inspect(|&level| target.record(level)).is_some())
+        Ok(level.map(|level| target.record(level)).is_some())
     }
 
     /// Grows chains from the samples above `threshold`. A refined surrogate may have changed their `values`.

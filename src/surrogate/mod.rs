@@ -21,9 +21,39 @@ use crate::error::Error;
 ///
 /// Points come as one flat slice, one after another. Their dimension is the length of `inputs` over
 /// that of `outputs` in the last fit. Methods clone the surrogate that they are given, and fit the
-/// clones to points of about unit scale. `examples/own_traits.rs` implements one.
+/// clones to points of about unit scale.
+///
+/// ```
+/// use bayesbus::Error;
+/// use bayesbus::prelude::*;
+///
+/// /// Kriging that doubts itself twice as much.
+/// #[derive(Clone)]
+/// struct Cautious(Kriging);
+///
+/// impl Surrogate for Cautious {
+///     fn fit(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<(), Error> {
+///         self.0.fit(inputs, outputs)
+///     }
+///
+///     fn predict(&self, inputs: &[f64], means: &mut [f64], variances: &mut [f64]) -> Result<(), Error> {
+///         self.0.predict(inputs, means, variances)?;
+///         variances.iter_mut().for_each(|variance| *variance *= 4.0);
+///         Ok(())
+///     }
+/// }
+///
+/// let prior = JointPrior::builder().parameter("x", Marginal::normal(0.0, 1.0)?).build()?;
+/// let likelihood = LogLikelihood::new(|x: &[f64]| -2.0 * (x[0] - 1.0).powi(2));
+/// let method = BuakAis::default().surrogate(Cautious(Kriging::default()));
+/// assert!(Update::new(&prior, &likelihood).run(method)?.is_converged());
+/// # Ok::<(), Error>(())
+/// ```
 pub trait Surrogate: Send + Sync {
     /// Learns from these data in place of any earlier ones. An earlier fit may serve as a start.
+    ///
+    /// If it fails in the middle of an update, the runs are kept, and the result is
+    /// [`Unfinished`](crate::Status::Unfinished) with the reason.
     fn fit(&mut self, inputs: &[f64], outputs: &[f64]) -> Result<(), Error>;
 
     /// Writes the mean and the variance at each point.

@@ -83,7 +83,11 @@ fn each_noise_widens_a_band_by_its_own_law() -> Result<(), Error> {
         20_000.0,
     );
     assert_interval(
-        band(Noise::correlated(&DMatrix::from_row_slice(2, 2, &[1.0, 1.5, 1.5, 4.0]))?)?,
+        band(Noise::gaussian_with_covariance(&DMatrix::from_row_slice(
+            2,
+            2,
+            &[1.0, 1.5, 1.5, 4.0],
+        ))?)?,
         |y| phi((y - 2.0) / 2.0),
         20_000.0,
     );
@@ -102,7 +106,10 @@ fn a_prediction_counts_failures_and_names_wrong_input() -> Result<(), Error> {
     assert_names(prediction().run(&|_: &[f64]| f64::NAN), "all 64 runs");
     assert_names(prediction().run(&|x: &[f64]| vec![0.0; 1 + usize::from(x[0] > 0.0)]), "outputs");
     assert_names(prediction().max_calls(0).run(&|x: &[f64]| x[0]), "max_calls");
-    assert_names(prediction().noise_of(&LogLikelihood::new(base)).run(&|x: &[f64]| x[0]), "noises");
+    assert_names(
+        prediction().noise_of(&LogLikelihood::new(base)).run(&|x: &[f64]| x[0]),
+        "needs Observations",
+    );
     Ok(())
 }
 
@@ -119,7 +126,11 @@ fn the_surrogate_gives_the_observed_outputs_for_free() -> Result<(), Error> {
         DataGroup::new(vec![1.0], Noise::student_t(4.0, 0.1)?)?,
         DataGroup::new(
             vec![1.2, 0.7],
-            Noise::correlated(&DMatrix::from_row_slice(2, 2, &[0.01, 0.005, 0.005, 0.01]))?,
+            Noise::gaussian_with_covariance(&DMatrix::from_row_slice(
+                2,
+                2,
+                &[0.01, 0.005, 0.005, 0.01],
+            ))?,
         )?,
     ];
     let likelihood = Observations::grouped(model, groups)?;
@@ -176,7 +187,7 @@ fn failure_after_the_data_by_the_model_and_by_either_surrogate() -> Result<(), E
     for likelihood in [&observed as &dyn Likelihood, &scalar] {
         let posterior = Update::new(&prior, likelihood).run(Auto::default())?;
         let fast = posterior.surrogate()?.stand_in(&prior, likelihood)?;
-        let found = analysis().given_surrogate(&fast).coefficient_of_variation(0.2).run()?;
+        let found = analysis().given_stand_in(&fast).coefficient_of_variation(0.2).run()?;
         assert_estimates(&found, truth);
         assert!(found.likelihood_calls() == 0 && direct.likelihood_calls() > 0);
     }
@@ -213,7 +224,7 @@ fn a_surrogate_that_does_not_know_the_tail_says_so() -> Result<(), Error> {
     let fast = posterior.surrogate()?.stand_in(&prior, &likelihood)?;
     // Failure lies beyond every run.
     let found = Reliability::new(&prior, |x: &[f64]| 5.0 - x[0])
-        .given_surrogate(&fast)
+        .given_stand_in(&fast)
         .coefficient_of_variation(0.5)
         .run()?;
     assert!(
@@ -228,14 +239,18 @@ fn certain_or_impossible_failure() -> Result<(), Error> {
     let prior = standard_normal(1);
     let certain = Reliability::new(&prior, |x: &[f64]| x[0] - 5000.0).run()?;
     assert_eq!(
-        (certain.bounds(), certain.coefficient_of_variation() < 1e-12, certain.is_converged()),
+        (
+            (certain.probability(), certain.upper_bound()),
+            certain.coefficient_of_variation() < 1e-12,
+            certain.is_converged()
+        ),
         ((1.0, 1.0), true, true)
     );
 
     let impossible = Reliability::new(&prior, |x: &[f64]| x[0] * x[0] + 1.0).run()?;
     assert!(
         impossible.probability() == 0.0
-            && impossible.bounds().1 == 3.0 / 5000.0
+            && impossible.upper_bound() == 3.0 / 5000.0
             && impossible.calls() < 200_000,
         "{impossible}"
     );
@@ -244,14 +259,17 @@ fn certain_or_impossible_failure() -> Result<(), Error> {
     // The levels close in on zero, away from the true failures.
     let misleading =
         Reliability::new(&prior, |x: &[f64]| (1.0 + x[0] * x[0]).min(10.0 * (4.5 - x[0]))).run()?;
-    assert!(!misleading.is_converged() && misleading.bounds().1 > phi(-4.5));
+    assert!(!misleading.is_converged() && misleading.upper_bound() > phi(-4.5));
     let remote = Reliability::new(&prior, |x: &[f64]| 40.0 - x[0]).run()?;
-    assert!(remote.probability() == 0.0 && remote.bounds().1 < 1e-29, "{remote}");
+    assert!(remote.probability() == 0.0 && remote.upper_bound() < 1e-29, "{remote}");
 
     // A limit state that gives no slope to follow is no better than counting.
     let stepped =
         Reliability::new(&prior, |x: &[f64]| if x[0] > 6.0 { -1.0 } else { 1.0 }).run()?;
-    assert_eq!((stepped.bounds(), stepped.calls()), ((0.0, 3.0 / 5000.0), 5000));
+    assert_eq!(
+        ((stepped.probability(), stepped.upper_bound()), stepped.calls()),
+        ((0.0, 3.0 / 5000.0), 5000)
+    );
     assert_estimates(
         &Reliability::new(&prior, |x: &[f64]| if x[0] > 2.5 { -1.0 } else { 1.0 }).run()?,
         phi(-2.5),
@@ -270,7 +288,7 @@ fn failed_runs_widen_the_answer_to_bounds() -> Result<(), Error> {
     assert!(hidden.failed_likelihood_runs() > 0 && !hidden.is_converged(), "{hidden}");
     assert!(
         found.failed_runs() > 0
-            && (found.bounds().1 / (phi(-3.0) + phi(-2.8))).ln().abs() < STANDARD_ERRORS * 0.1,
+            && (found.upper_bound() / (phi(-3.0) + phi(-2.8))).ln().abs() < STANDARD_ERRORS * 0.1,
         "{found}"
     );
     assert_names(
@@ -301,7 +319,8 @@ fn a_budget_leaves_a_bound_and_threads_change_nothing() -> Result<(), Error> {
                 "{found}"
             );
             assert!(
-                (phi(-5.0)..=1.0).contains(&found.bounds().1) && !found.to_string().contains("NaN"),
+                (phi(-5.0)..=1.0).contains(&found.upper_bound())
+                    && !found.to_string().contains("NaN"),
                 "{found}"
             );
         }
@@ -311,7 +330,9 @@ fn a_budget_leaves_a_bound_and_threads_change_nothing() -> Result<(), Error> {
         analysis().given(&likelihood).runs_in_flight(5).run()?
     );
     assert_names(analysis().samples_per_level(10).run(), "samples_per_level");
-    assert_names(analysis().coefficient_of_variation(0.0).run(), "coefficient_of_variation");
+    for share in [0.0, 1.0, f64::NAN] {
+        assert_names(analysis().coefficient_of_variation(share).run(), "coefficient_of_variation");
+    }
     Ok(())
 }
 

@@ -118,7 +118,7 @@ fn every_kind_of_noise() -> Result<(), Error> {
     let noises = [
         Noise::gaussian([0.1, 0.1, 0.05, 0.05])?,
         Noise::gaussian(unknown()?)?,
-        Noise::correlated(&covariance)?,
+        Noise::gaussian_with_covariance(&covariance)?,
         Noise::lognormal(0.1)?,
         Noise::lognormal(NoiseLevel::unknown_variance(&prior, "sigma")?)?,
         Noise::student_t(3.0, 0.05)?,
@@ -319,7 +319,7 @@ fn beyond_the_surrogates_reach() -> Result<(), Error> {
         Update::new(&many, &likelihood).max_calls(500).run(Auto::default()),
         "max_calls of at least",
     );
-    assert!(matches!(refused, Error::BudgetTooSmall { budget: 500, inputs: 40, .. }));
+    assert!(matches!(refused, Error::BudgetTooSmall { budget: 500, dimension: 40, .. }));
     let posterior = Update::new(&many, &likelihood).run(Auto::default())?;
     assert_eq!(posterior.route(), Some(Route::SubsetSimulation));
     BASE.assert_met("SubsetSimulation", &posterior);

@@ -93,6 +93,8 @@ fn the_judge_tells_right_from_wrong_from_confidently_wrong() -> Result<(), Error
         (truth(-1.43, 1.1, 0.447), false, true),
         (truth(-1.43, 0.8, 0.55), false, false),
         (truth(-1.43, 0.8, 0.3), false, true),
+        (truth(-1.43, f64::NAN, 0.447), false, true),
+        (Reference::new(None, &[], &[]), false, true),
         (truth(-1.43, 0.8, 0.447).with_mode(0.6, &[0.0]).with_mode(0.4, &[1.6]), false, false),
         (truth(-1.43, 0.8, 0.447).with_mode(0.9, &[0.0]).with_mode(0.1, &[9.0]), false, true),
     ];

@@ -94,8 +94,12 @@ fn an_observer_sees_every_step_and_can_stop_the_run() {
     for (name, method) in methods() {
         let mut seen: Vec<Progress> = Vec::new();
         let observer = |progress: &Progress| {
-            seen.push(*progress);
-            if progress.levels == 2 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            seen.push(progress.clone());
+            if progress.finished_levels == 2 {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         };
         let posterior = Update::new(&prior, &likelihood)
             .batch_size(50)
@@ -109,8 +113,11 @@ fn an_observer_sees_every_step_and_can_stop_the_run() {
             seen.windows(2)
                 .all(|pair| (pair[0].calls..=pair[0].calls + 50).contains(&pair[1].calls))
         );
-        let stop = seen.iter().find(|progress| progress.levels == 2).unwrap();
-        assert_eq!((stop.calls, stop.last_level), (posterior.calls(), Some(posterior.levels()[1])));
+        let stop = seen.iter().find(|progress| progress.finished_levels == 2).unwrap();
+        assert_eq!(
+            (stop.calls, stop.last_level.as_ref()),
+            (posterior.calls(), Some(&posterior.levels()[1]))
+        );
 
         let at_once = Update::new(&prior, &likelihood)
             .observer(|_| ControlFlow::Break(()))
@@ -154,7 +161,8 @@ fn errors_that_end_the_update_do_so_at_once() -> Result<(), Error> {
         };
         let likelihood = Observations::new(too_many, vec![1.0, 2.0], Noise::gaussian(1.0)?)?;
         let error = Update::new(&prior, &likelihood).threads(1).run(method.as_ref()).unwrap_err();
-        assert_eq!((error, calls.into_inner()), (Error::OutputCount { expected: 2, found: 3 }, 1));
+        assert!(matches!(error, Error::OutputCount { expected: 2, found: 3, .. }), "{error}");
+        assert_eq!(calls.into_inner(), 1);
 
         let fatal =
             LogLikelihood::new(|_: &[f64]| Err::<f64, _>(ModelError::Fatal("no licence".into())));
@@ -163,11 +171,11 @@ fn errors_that_end_the_update_do_so_at_once() -> Result<(), Error> {
         let fragile =
             LogLikelihood::new(|x: &[f64]| if x[0] > 0.0 { Err("diverged") } else { Ok(base(x)) });
         let error = Update::new(&prior, &fragile)
-            .on_failed_run(FailedRunPolicy::Stop)
+            .on_failed_run(FailedRunPolicy::Abort)
             .run(method.as_ref())
             .unwrap_err();
         assert!(
-            matches!(error, Error::ModelFailed { inputs, message } if inputs[0] > 0.0 && message == "diverged")
+            matches!(error, Error::ModelFailed { parameters, message, .. } if parameters[0] > 0.0 && message == "diverged")
         );
     }
     Ok(())

@@ -82,10 +82,9 @@ fn a_surrogate_needs_two_methods_and_is_not_taken_at_its_word() {
 fn a_faulty_prior_is_named() {
     let likelihood = LogLikelihood::new(base);
     let run = |prior: Mapped| Update::new(&prior, &likelihood).run(MonteCarlo::default());
-    assert_eq!(
-        run(Mapped(&["a", "a"], |z| z)).unwrap_err(),
-        Error::DuplicateName { name: "a".into() }
-    );
+    assert_names(run(Mapped(&["a", "a"], |z| z)), "\"a\" is used twice");
+    let through_a_marginal = |z: f64| Marginal::normal(0.0, 1.0).unwrap().transform(z.sqrt());
+    assert_names(run(Mapped(&["inner"], through_a_marginal)), "\"inner\" was given the value NaN");
     assert_names(run(Mapped(&["root"], f64::sqrt)), "\"root\" was given the value NaN");
     assert_names(run(Mapped(&["rare"], |z| (z + 3.0).ln())), "\"rare\" was given the value NaN");
 }
@@ -114,4 +113,66 @@ fn a_faulty_method_is_named() {
     assert_names(run(Fixed(vec![0.0; 4], vec![0.0])), "coordinates");
     assert_names(run(Fixed(vec![f64::NAN; 2], vec![0.0])), "points[0]");
     assert_names(run(Fixed(vec![0.0; 2], vec![f64::NAN])), "log weight");
+}
+
+/// Leaves out `validate`, and has a fault of its own without a budget.
+struct Wrapper(Box<dyn Method>);
+
+impl Method for Wrapper {
+    fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
+        evaluator.max_calls().ok_or_else(|| Error::custom("it needs a budget"))?;
+        self.0.run(evaluator)
+    }
+}
+
+#[test]
+fn a_wrapped_method_still_checks_its_settings() {
+    let (prior, likelihood) =
+        (standard_normal(1), LogLikelihood::new(|_: &[f64]| -> f64 { unreachable!() }));
+    let faulty: [(Box<dyn Method>, &str); 11] = [
+        (Box::new(Auto::default().tolerance(f64::NAN)), "tolerance"),
+        (Box::new(MonteCarlo::default().max_draws(0)), "max_draws"),
+        (Box::new(SubsetSimulation::default().samples_per_level(0)), "samples_per_level"),
+        (Box::new(ImportanceSampling::default().effective_sample_size(0)), "effective_sample_size"),
+        (Box::new(BuakMcs::default().candidates(0)), "candidates"),
+        (Box::new(BuakSus::default().initial_runs(0)), "initial_runs"),
+        (Box::new(BuakAis::default().initial_runs(0)), "initial_runs"),
+        (Box::new(BusSsak::default().initial_runs(0)), "initial_runs"),
+        (Box::new(Pboq::default().initial_runs(0)), "initial_runs"),
+        (Box::new(BusPck::default().initial_runs(0)), "initial_runs"),
+        (Box::new(Qak::default().candidates(0)), "candidates"),
+    ];
+    for (method, setting) in faulty {
+        assert_names(Update::new(&prior, &likelihood).max_calls(9).run(Wrapper(method)), setting);
+    }
+    let unbounded = Update::new(&prior, &likelihood).run(Wrapper(Box::new(Auto::default())));
+    assert!(matches!(assert_names(unbounded, "a budget"), Error::Custom { .. }));
+}
+
+#[test]
+fn boxes_change_nothing() -> Result<(), Error> {
+    let prior = || {
+        JointPrior::builder()
+            .parameter("x", Marginal::uniform(0.0, 3.0)?)
+            .parameter("k", Marginal::constant(2.0)?)
+            .build()
+    };
+    let likelihood =
+        || Observations::new(|x: &[f64]| x[1] * x[0].exp(), vec![5.0], Noise::gaussian(0.2)?);
+    let boxed: (Box<dyn Prior>, Box<dyn Likelihood>, Box<dyn Method>) =
+        (Box::new(prior()?), Box::new(likelihood()?), Box::new(Auto::default()));
+    assert_eq!(
+        Update::new(&boxed.0, &boxed.1).run(boxed.2)?,
+        Update::new(&prior()?, &likelihood()?).run(Auto::default())?
+    );
+    Ok(())
+}
+
+#[test]
+fn a_priors_values_are_checked() {
+    let prior = Mapped(&["root"], f64::sqrt);
+    assert_eq!(prior.values(&[4.0]), Ok(vec![2.0]));
+    assert_names(prior.values(&[]), "has 0 entries, but needs 1");
+    assert_names(prior.values(&[f64::NAN]), "standard[0]");
+    assert_names(prior.values(&[-4.0]), "\"root\"");
 }

@@ -34,15 +34,15 @@ fn a_corner_plot_shows_modes_and_keeps_names_as_text() -> Result<(), Error> {
     let problem = Problem::load("two-storey", None)?;
     let posterior = problem.update().run(Auto::default())?;
     assert!(
-        texts(&Figure::corner(&posterior, problem.prior(), &[])?, "modes")
+        texts(&Figure::corner(&posterior, problem.prior())?, "modes")
             .iter()
             .any(|text| text.starts_with("mode 2, mass 0.4"))
     );
     assert!(texts(&Figure::learning(&posterior), "learning").contains(&"converged".to_owned()));
-    assert_names(Figure::corner(&posterior, problem.prior(), &["x3"]), "x3");
-    assert_names(Figure::corner(&posterior, problem.prior(), &["x1"; 17]), "corner plot");
+    assert_names(Figure::corner_of(&posterior, problem.prior(), &["x3"]), "x3");
+    assert_names(Figure::corner_of(&posterior, problem.prior(), &["x1"; 17]), "corner plot");
 
-    let shown = texts(&Figure::corner(&awkward_posterior(), &awkward_prior(), &[])?, "names");
+    let shown = texts(&Figure::corner(&awkward_posterior(), &awkward_prior())?, "names");
     assert!(shown.contains(&"</text><script>&\u{fffd}".to_owned()));
     Ok(())
 }
@@ -74,12 +74,12 @@ fn ten_parameters_of_any_size() -> Result<(), Error> {
     let posterior =
         Update::new(&prior, &Observations::new(model, vec![1.0, 0.95], Noise::gaussian(0.2)?)?)
             .run(Auto::default())?;
-    let shown = texts(&Figure::corner(&posterior, &prior, &[])?, "ten");
+    let shown = texts(&Figure::corner(&posterior, &prior)?, "ten");
     assert!(
         ["× 1e11", "× 1e-9"].iter().all(|unit| shown.contains(&(*unit).to_owned()))
             && !shown.contains(&"fixed".to_owned())
     );
-    texts(&Figure::corner(&posterior, &prior, &["fixed"])?, "constant");
+    texts(&Figure::corner_of(&posterior, &prior, &["fixed"])?, "constant");
     Ok(())
 }
 
@@ -89,7 +89,7 @@ fn the_smallest_results_can_be_drawn() -> Result<(), Error> {
     let posterior =
         Update::new(&prior, &LogLikelihood::new(base)).max_calls(1).run(Auto::default())?;
     assert!(texts(&Figure::learning(&posterior), "one run").contains(&"NOT CONVERGED".to_owned()));
-    texts(&Figure::corner(&posterior, &prior, &[])?, "one sample");
+    texts(&Figure::corner(&posterior, &prior)?, "one sample");
     let bands = Prediction::from_prior(&prior)
         .noise(Noise::gaussian(1e-9)?)
         .run(&|x: &[f64]| 1e-9 * x[0])?;

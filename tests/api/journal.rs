@@ -424,7 +424,7 @@ fn a_table_of_runs_seeds_every_surrogate_method() -> Result<(), Error> {
     );
     // One run is given twice, and the prior excludes another.
     let inputs = (-8..=8).map(|step| 0.4 * f64::from(step)).chain([0.4, 20.0]);
-    let earlier = EarlierRuns::with_ln_likelihoods(&["x0"], inputs.map(|x| (vec![x], base(&[x]))))?;
+    let earlier = EarlierRuns::from_ln_likelihoods(&["x0"], inputs.map(|x| (vec![x], base(&[x]))))?;
     for (name, method) in surrogate_methods() {
         let update = || Update::new(&prior, &likelihood);
         let posterior = update().earlier_runs(&earlier).run(method.as_ref())?;
@@ -442,6 +442,6 @@ fn a_table_of_runs_seeds_every_surrogate_method() -> Result<(), Error> {
         Update::new(&standard_normal(2), &likelihood).earlier_runs(&earlier).run(Auto::default()),
         "lack the parameter \"x1\"",
     );
-    assert_names(EarlierRuns::with_outputs(&["x"], [(vec![1.0, 2.0], vec![1.0])]), "earlier run 0");
+    assert_names(EarlierRuns::from_outputs(&["x"], [(vec![1.0, 2.0], vec![1.0])]), "earlier run 0");
     Ok(())
 }

@@ -48,7 +48,11 @@ fn densities_match_their_formulas() -> Result<(), Error> {
     // Sds 1 and 2 with correlation 0.6: the first measurement, then the second given the first.
     let covariance = DMatrix::from_row_slice(2, 2, &[1.0, 1.2, 1.2, 4.0]);
     let chained = ln_normal(1.0, 1.5, 1.0) + ln_normal(3.0, 2.0 + 1.2 * (1.0 - 1.5), 1.6);
-    assert_relative_eq!(density(Noise::correlated(&covariance)?, &x), chained, epsilon = 1e-12);
+    assert_relative_eq!(
+        density(Noise::gaussian_with_covariance(&covariance)?, &x),
+        chained,
+        epsilon = 1e-12
+    );
 
     let lognormal = |y, median: f64| LogNormal::new(median.ln(), 0.3).unwrap().ln_pdf(y);
     assert_relative_eq!(
@@ -114,16 +118,16 @@ fn bad_noise_and_data_are_named() -> Result<(), Error> {
     }
     let singular = DMatrix::from_element(2, 2, 0.3);
     assert!(matches!(
-        assert_names(Noise::correlated(&singular), "output 1"),
+        assert_names(Noise::gaussian_with_covariance(&singular), "output 1"),
         Error::NotPositiveDefinite { .. }
     ));
-    assert_names(Noise::correlated(&DMatrix::zeros(2, 3)), "noise covariance");
+    assert_names(Noise::gaussian_with_covariance(&DMatrix::zeros(2, 3)), "noise covariance");
     assert_names(DataGroup::new(vec![], Noise::gaussian(1.0)?), "number of measurements");
     assert_names(DataGroup::new(vec![1.0, f64::NAN], Noise::gaussian(1.0)?), "measured[1]");
     assert_names(DataGroup::new(vec![1.0, 0.0], Noise::lognormal(1.0)?), "measured[1]");
     assert_names(DataGroup::new(vec![1.0], Noise::gaussian([1.0, 1.0])?), "noise sds");
     assert_names(
-        DataGroup::new(vec![1.0], Noise::correlated(&DMatrix::identity(2, 2))?),
+        DataGroup::new(vec![1.0], Noise::gaussian_with_covariance(&DMatrix::identity(2, 2))?),
         "noise covariance",
     );
     assert_names(
@@ -143,5 +147,6 @@ fn bad_noise_and_data_are_named() -> Result<(), Error> {
     assert_names(Update::new(&standard_normal(3), &likelihood).run(MonteCarlo::default()), "\"s\"");
     let moved = JointPrior::builder().parameter("s", Marginal::exponential(1.0)?).build()?;
     assert_names(Update::new(&moved, &likelihood).run(MonteCarlo::default()), "another place");
+    assert!(matches!(likelihood.ln_likelihood(&[]), Err(ModelError::Fatal(_))));
     Ok(())
 }

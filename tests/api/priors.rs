@@ -71,14 +71,10 @@ fn contradictions_are_named() -> Result<(), Error> {
             .into_iter()
             .fold(JointPrior::builder(), |prior, name| prior.parameter(name, normal))
     };
-    assert_eq!(
-        three().parameter("b", normal).build(),
-        Err(Error::DuplicateName { name: "b".into() })
-    );
-    assert_eq!(
-        three().correlation("a", "z", 0.1).build(),
-        Err(Error::UnknownName { name: "z".into() })
-    );
+    let repeated = assert_names(three().parameter("b", normal).build(), "\"b\"");
+    assert!(matches!(repeated, Error::DuplicateName { .. }));
+    let unknown = assert_names(three().correlation("a", "z", 0.1).build(), "\"z\"");
+    assert!(matches!(unknown, Error::UnknownName { .. }));
     let indefinite =
         three().correlation("a", "b", 0.9).correlation("b", "c", 0.9).correlation("a", "c", -0.9);
     assert!(matches!(assert_names(indefinite.build(), "\"c\""), Error::NotPositiveDefinite { .. }));

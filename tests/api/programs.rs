@@ -67,7 +67,7 @@ fn arguments_reach_the_program_as_they_are() -> Result<(), Error> {
         ["printf".to_owned(), "%s\n%s".to_owned(), odd.to_owned(), format!("{{{{{odd}}}}}")],
     )
     .read_outputs(move |text| {
-        bayesbus::external::read_numbers(text.strip_prefix(odd).ok_or("changed")?)
+        Ok(bayesbus::external::read_numbers(text.strip_prefix(odd).ok_or("changed")?)?)
     })
     .work_folder(folder.path())
     .keep_folders();
@@ -227,5 +227,21 @@ fn under_slurm() -> Result<(), Error> {
             );
         }
     }
+    Ok(())
+}
+
+#[test]
+fn a_reader_can_fail_a_run_or_end_the_update() -> Result<(), Error> {
+    let folder = tempdir().unwrap();
+    let reading = |printed: &str| {
+        script(&folder, &format!("echo {printed}")).read_outputs(|text| match text.trim() {
+            "unlicensed" => Err(ModelError::Fatal("the licence has expired".into()).into()),
+            number => Ok(vec![number.parse()?]),
+        })
+    };
+    assert_eq!(reading("2.5").build()?.evaluate(&[1.0]), Ok(vec![2.5]));
+    assert!(failure(reading("diverged")).contains("invalid float"));
+    let ended = update(reading("unlicensed").build()?, &Auto::default(), 20);
+    assert!(matches!(assert_names(ended, "the licence has expired"), Error::ModelFailed { .. }));
     Ok(())
 }

@@ -110,7 +110,7 @@ fn trouble_on_the_way_is_retried_and_then_ends_the_update() -> Result<(), Error>
         ],
     )
     .0
-    .retries(2)
+    .connection_retries(2)
     .connect()?;
     assert_eq!(model.evaluate(&[1.0]), Ok(vec![0.1 + 0.2]));
     assert_fatal(model.evaluate(&[1.0]), "in 3 tries: status 502: \"c\"");
@@ -133,8 +133,11 @@ fn replies_that_make_no_sense_end_the_update() -> Result<(), Error> {
         (200, long),
         (1, ""),
     ];
-    let model =
-        serve(INFO, script).0.max_reply_bytes(1000).time_limit(Duration::from_secs(3)).connect()?;
+    let model = serve(INFO, script)
+        .0
+        .max_reply_bytes(1000)
+        .reply_time_limit(Duration::from_secs(3))
+        .connect()?;
     for cause in
         ["not JSON", "sizes [1]", "InvalidInput", "status 302", "max_reply_bytes", "time limit"]
     {

@@ -12,6 +12,7 @@ use super::{Input, MAX_FILE_MIB, Program, Reader, read_numbers};
 use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, positive};
 use crate::external::{MAX_RETRIES, refusal};
+use crate::likelihood::ModelOutput;
 use crate::prior::Prior;
 
 enum Source {
@@ -95,12 +96,15 @@ impl ProgramBuilder {
     }
 
     /// Picks the outputs from that text, whose lines end in `\n`. An error makes the run a failed
-    /// one. Default: [`read_numbers`].
+    /// one, unless it is [`ModelError::Fatal`](crate::ModelError::Fatal). Default: [`read_numbers`].
     pub fn read_outputs(
         mut self,
-        reader: impl Fn(&str) -> Result<Vec<f64>, String> + Send + Sync + 'static,
+        reader: impl Fn(&str) -> Result<Vec<f64>, Box<dyn std::error::Error + Send + Sync>>
+        + Send
+        + Sync
+        + 'static,
     ) -> Self {
-        self.reader = Box::new(reader);
+        self.reader = Box::new(move |text| reader(text).into_outputs());
         self
     }
 
@@ -118,7 +122,9 @@ impl ProgramBuilder {
         self
     }
 
-    /// Tries a failed run again, each time in a new folder, up to 100 times. Default: 0.
+    /// Tries a run that gave no outputs again, each time in a new folder, up to 100 times. Default: 0.
+    ///
+    /// That includes a job that was refused or cancelled, since a cluster's faults often pass.
     pub fn retries(mut self, retries: usize) -> Self {
         self.retries = retries;
         self
@@ -158,7 +164,7 @@ impl ProgramBuilder {
     /// An unknown placeholder, no placeholder at all, a missing file, or a name that leads out of the run's folder.
     pub fn build(self) -> Result<Program, Error> {
         count_within("retries", self.retries, 0..=MAX_RETRIES)?;
-        count_within("outputs", self.outputs.unwrap_or(1), 1..=usize::MAX)?;
+        count_within("output_count", self.outputs.unwrap_or(1), 1..=usize::MAX)?;
         positive("time_limit", self.time_limit.map_or(1.0, |limit| limit.as_secs_f64()))?;
         let places: HashMap<&str, usize> = self.names.iter().map(String::as_str).zip(0..).collect();
         let parse = |text: &[u8], name: &dyn std::fmt::Debug| {

@@ -25,7 +25,7 @@ const MAX_FILE_MIB: u64 = 256;
 const INTERRUPTIONS: [i32; 3] = [1, 2, 15];
 const KILL: i32 = 9;
 
-type Reader = Box<dyn Fn(&str) -> Result<Vec<f64>, String> + Send + Sync>;
+type Reader = Box<dyn Fn(&str) -> Result<Vec<f64>, ModelError> + Send + Sync>;
 
 enum Input {
     Filled(Template),
@@ -220,8 +220,10 @@ impl Program {
                     _ => ModelError::Fatal(unreadable(error.to_string())),
                 }
             })?;
-        let outputs =
-            (self.reader)(&text).map_err(|reason| ModelError::Failed(unreadable(reason)))?;
+        let outputs = (self.reader)(&text).map_err(|error| match error {
+            ModelError::Failed(reason) => ModelError::Failed(unreadable(reason)),
+            fatal => ModelError::Fatal(unreadable(fatal.to_string())),
+        })?;
         if outputs.len() < self.outputs.unwrap_or(1) {
             return Err(ModelError::Failed(format!(
                 "the program gave only {} outputs",

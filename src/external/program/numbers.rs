@@ -1,5 +1,7 @@
 //! Numbers as solvers print them.
 
+use crate::likelihood::ModelError;
+
 /// Reads every number in a text, in order. It is how a [`Program`](super::Program) reads its outputs by default.
 ///
 /// Numbers are parted by white space, commas or semicolons. A word that starts with `#` starts a comment. Fortran's `1.0D+03`,
@@ -10,7 +12,7 @@
 /// assert_eq!(bayesbus::external::read_numbers("# u, v\r\n1.5D+03, -2"), Ok(vec![1500.0, -2.0]));
 /// assert!(bayesbus::external::read_numbers("1.0 ******").is_err());
 /// ```
-pub fn read_numbers(text: &str) -> Result<Vec<f64>, String> {
+pub fn read_numbers(text: &str) -> Result<Vec<f64>, ModelError> {
     let mut numbers = Vec::new();
     for (index, line) in text.lines().enumerate() {
         let words = line
@@ -24,7 +26,7 @@ pub fn read_numbers(text: &str) -> Result<Vec<f64>, String> {
                     word.chars().take(40).collect::<String>()
                 )
             };
-            numbers.extend(read_word(word).ok_or_else(unreadable)?);
+            numbers.extend(read_word(word).ok_or_else(unreadable).map_err(ModelError::Failed)?);
         }
     }
     Ok(numbers)
@@ -69,7 +71,7 @@ mod tests {
         );
         assert!(read_numbers("NaN -Infinity").unwrap().iter().all(|number| !number.is_finite()));
         for wrong in ["2026-12-20", "1.0-2", "x=1", "1.2.3", "-", "é-1", "1.#INF"] {
-            assert!(read_numbers(wrong).unwrap_err().contains(wrong));
+            assert!(read_numbers(wrong).unwrap_err().to_string().contains(wrong));
         }
     }
 }

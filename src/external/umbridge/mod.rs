@@ -87,22 +87,23 @@ impl UmBridgeBuilder {
     }
 
     /// Sends only the named parameters, in this order, as when the prior also holds noise levels. Default: all.
-    pub fn parameters(self, prior: &dyn Prior, names: &[&str]) -> Self {
+    pub fn parameters(self, prior: &dyn Prior, names: &[impl AsRef<str>]) -> Self {
         let known = prior.names();
         Self {
-            places: Some(names.iter().map(|name| prior::position(&known, name)).collect()),
+            places: Some(names.iter().map(|name| prior::position(&known, name.as_ref())).collect()),
             ..self
         }
     }
 
-    /// The time to wait for one reply, a load balancer's queue included, up to a year. Default: a day.
-    pub fn time_limit(self, time_limit: Duration) -> Self {
+    /// The time to wait for one reply, a load balancer's queue included, up to a year. A longer wait
+    /// ends the update. Default: a day.
+    pub fn reply_time_limit(self, time_limit: Duration) -> Self {
         Self { time_limit, ..self }
     }
 
     /// Repeats a request that met a broken connection or a busy gateway, up to 100 times. The pause
     /// doubles from a quarter of a second to half a minute. Default: 3.
-    pub fn retries(self, retries: usize) -> Self {
+    pub fn connection_retries(self, retries: usize) -> Self {
         Self { retries, ..self }
     }
 
@@ -113,10 +114,14 @@ impl UmBridgeBuilder {
 
     /// Checks the server's protocol and model, and asks for the model's sizes. Those are never asked
     /// for again, since each request may start a cluster job.
+    ///
+    /// # Errors
+    ///
+    /// An invalid setting, or a server that cannot be reached, speaks another protocol or lacks the model.
     pub fn connect(self) -> Result<UmBridge, Error> {
-        count_within("retries", self.retries, 0..=MAX_RETRIES)?;
+        count_within("connection_retries", self.retries, 0..=MAX_RETRIES)?;
         within(
-            "time_limit, in seconds,",
+            "reply_time_limit, in seconds,",
             self.time_limit.as_secs_f64(),
             1e-3..=366.0 * DAY.as_secs_f64(),
         )?;

@@ -20,7 +20,7 @@ const BLOCK: usize = 128;
 ///
 /// A one-dimensional convolutional autoencoder compresses the inputs, and [`Kriging`] works on the
 /// code. The outputs shape the code through a second loss. The error on points that the network
-/// never saw is added to every variance. Training is deterministic.
+/// never saw is added to every variance. Training is deterministic, and needs five points or more.
 ///
 /// ```
 /// use bayesbus::prelude::*;

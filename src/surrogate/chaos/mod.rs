@@ -67,6 +67,8 @@ impl Default for PolynomialChaos {
 
 impl PolynomialChaos {
     /// Each input's polynomials, and so its distribution. Default: normal, with the training inputs' mean and sd.
+    ///
+    /// They describe the inputs of `fit`. A method passes [surrogate space](crate::Prior::to_surrogate_space), not the user's units.
     pub fn polynomials(self, polynomials: Vec<Polynomials>) -> Self {
         Self { inputs: Some(polynomials), fitted: None, ..self }
     }

@@ -10,7 +10,7 @@ const SQRT_5: f64 = 2.236_067_977_499_79;
 const FACTORS_PER_EXPONENTIAL: usize = 32;
 
 /// How the correlation falls with `r`, the distance measured in each input's own length scale.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[non_exhaustive]
 pub enum Kernel {
     /// `exp(-r²/2)`, for very smooth functions.

@@ -23,10 +23,10 @@ use crate::error::Error;
 /// Warm starts can stay in a poor optimum, so each growth of the data by this factor adds a cold one.
 const COLD_START_GROWTH: f64 = 1.15;
 
-/// Gaussian process regression that interpolates its data, for up to 10,000 points.
+/// Gaussian process regression that interpolates its data, for 2 to 10,000 points.
 ///
 /// It has one length scale per input, found by restricted maximum likelihood, and the smallest
-/// nugget that keeps the algebra sound.
+/// nugget that keeps the algebra sound. The default kernel is Matérn 5/2.
 ///
 /// ```
 /// use bayesbus::prelude::*;
