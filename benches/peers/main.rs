@@ -15,15 +15,32 @@ use data::{PREDICTIONS, TRAINING, outputs, points};
 use faer::{Accum, Mat, Par};
 use memory::{Failure, peak_megabytes};
 
-/// The least time of five runs on this many threads.
-fn timed<T>(threads: usize, mut work: impl FnMut() -> T + Send) -> Result<f64, Failure> {
-    let once = |_| {
+/// The least time of `rounds` runs on each number of threads. They take turns, so that a busy spell
+/// of the machine falls on all alike.
+fn least_times<const N: usize, T>(
+    threads: [usize; N],
+    rounds: usize,
+    mut work: impl FnMut() -> T + Send,
+) -> Result<[f64; N], Failure> {
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let pools = threads.into_iter().map(pool).collect::<Result<Vec<_>, _>>()?;
+    let mut least = [f64::INFINITY; N];
+    for turn in (0..N).cycle().take(N * rounds) {
         let start = Instant::now();
-        black_box(work());
-        start.elapsed().as_secs_f64()
-    };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
-    Ok(pool.install(|| (0..5).map(once).fold(f64::INFINITY, f64::min)))
+        pools[turn].install(|| drop(black_box(work())));
+        least[turn] = least[turn].min(start.elapsed().as_secs_f64());
+    }
+    Ok(least)
+}
+
+fn timed<T>(work: impl FnMut() -> T + Send) -> Result<f64, Failure> {
+    Ok(least_times([1], 5, work)?[0])
+}
+
+/// How many times faster two threads are than one.
+fn speed_up<T>(work: impl FnMut() -> T + Send) -> Result<f64, Failure> {
+    let [one, two] = least_times([1, 2], 50, work)?;
+    Ok(one / two)
 }
 
 fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
@@ -42,7 +59,7 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
     // Each peer's fit is held against ours with that peer's kernel.
     let mut fit = |kernel| -> Result<_, Failure> {
         let mut kriging = unfitted.clone().kernel(kernel);
-        let seconds = timed(1, || kriging.clone().fit(&x, &y))?;
+        let seconds = timed(|| kriging.clone().fit(&x, &y))?;
         kriging.fit(&x, &y)?;
         kriging.predict_mean(queries, means)?;
         let squares = means.iter().zip(&truth).map(|(mean, truth)| (mean - truth).powi(2));
@@ -57,7 +74,7 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
     }
     let (factor, mut product) = (Mat::full(1000, 1000, 0.5), Mat::<f64>::zeros(1000, 1000));
     let product_rate = 2e9
-        / timed(1, || {
+        / timed(|| {
             faer::linalg::matmul::matmul(
                 &mut product,
                 Accum::Replace,
@@ -67,7 +84,7 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
                 Par::Seq,
             )
         })?;
-    let variance = timed(1, || fitted.predict(queries, means, variances))?;
+    let variance = timed(|| fitted.predict(queries, means, variances))?;
 
     // The model's own time, its prior's transform included, is taken off.
     let problem = Problem::load("two-storey", None)?;
@@ -78,21 +95,21 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
         problem.prior().transform(&[call as f64 / calls as f64, 0.3], &mut parameters);
         problem.likelihood().ln_likelihood(&parameters).unwrap_or_default()
     };
-    let (model, whole) = (timed(1, || (0..calls).map(bare).sum::<f64>())?, timed(1, subsets)?);
+    let (model, whole) = (timed(|| (0..calls).map(bare).sum::<f64>())?, timed(subsets)?);
     let call = (whole - model) / calls as f64;
     Ok(serde_json::json!({
         "sklearn_fit": radial.0,
         "sklearn_error": radial.1,
         "egobox_fit": product_kernel.0,
         "egobox_error": product_kernel.1,
-        "mean": timed(1, || fitted.predict_mean(queries, means))?,
+        "mean": timed(|| fitted.predict_mean(queries, means))?,
         "variance": variance,
-        "variance_2": timed(2, || fitted.predict(queries, means, variances))?,
+        "prediction_speed_up": speed_up(|| fitted.predict(queries, means, variances))?,
         "rate_share": (PREDICTIONS * TRAINING * TRAINING) as f64 / variance / product_rate,
         "megabytes": megabytes,
-        "auto": timed(1, || problem.update().run(Auto::default()))?,
+        "auto": timed(|| problem.update().run(Auto::default()))?,
         "call": call,
-        "call_2": call * timed(2, subsets)? / whole,
+        "subsets_speed_up": speed_up(subsets)?,
     }))
 }
 
