@@ -96,6 +96,7 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
         problem.likelihood().ln_likelihood(&parameters).unwrap_or_default()
     };
     let (model, whole) = (timed(|| (0..calls).map(bare).sum::<f64>())?, timed(subsets)?);
+    let diffusion = Problem::load("diffusion", None)?;
     let call = (whole - model) / calls as f64;
     Ok(serde_json::json!({
         "sklearn_fit": radial.0,
@@ -110,6 +111,7 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
         "auto": timed(|| problem.update().run(Auto::default()))?,
         "call": call,
         "subsets_speed_up": speed_up(subsets)?,
+        "diffusion_speed_up": speed_up(|| diffusion.update().run(SubsetSimulation::default()))?,
     }))
 }
 

@@ -10,6 +10,28 @@ pub(crate) fn zeros(length: usize) -> Vec<f64> {
     rayon::iter::repeat_n(0.0, length).with_min_len(4 * GRAIN).collect()
 }
 
+/// The indices below `count` for which `holds` is true, in order.
+///
+/// rayon's own filter frees small lists on other threads than made them. Under glibc, a model that
+/// allocates then has the threads wait on one lock, and loses most of its speed-up.
+pub(crate) fn indices_where(count: usize, holds: impl Fn(usize) -> bool + Sync) -> Vec<usize> {
+    const BITS: usize = u64::BITS as usize;
+    let mask = |word: usize| {
+        let indices = word * BITS..count.min((word + 1) * BITS);
+        indices.fold(0, |mask, index| mask | u64::from(holds(index)) << (index % BITS))
+    };
+    let words = (0..count.div_ceil(BITS)).into_par_iter().with_min_len(GRAIN / BITS);
+    let masks: Vec<u64> = words.map(mask).collect();
+    let mut indices = Vec::with_capacity(masks.iter().map(|mask| mask.count_ones() as usize).sum());
+    for (word, mut mask) in masks.into_iter().enumerate() {
+        while mask != 0 {
+            indices.push(word * BITS + mask.trailing_zeros() as usize);
+            mask &= mask - 1;
+        }
+    }
+    indices
+}
+
 pub(crate) fn row(points: &[f64], dimension: usize, index: usize) -> &[f64] {
     &points[index * dimension..][..dimension]
 }
@@ -79,4 +101,18 @@ pub(crate) fn descending(values: &[f64]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
     order
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn indices_match_a_plain_filter() {
+        for (count, every) in [(0, 1), (63, 1), (64, 1), (65, 64), (10_000, 7), (100, 101)] {
+            let holds = |index: usize| (index + 1).is_multiple_of(every);
+            let plain: Vec<usize> = (0..count).filter(|&index| holds(index)).collect();
+            assert_eq!(indices_where(count, holds), plain);
+        }
+    }
 }

@@ -11,7 +11,7 @@ use super::conditional::ConditionalSampler;
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::evaluate::Level;
-use crate::numerics::points::{GRAIN, max, nth_largest, row};
+use crate::numerics::points::{GRAIN, indices_where, max, nth_largest, row};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::ln_sum_exp;
 
@@ -149,11 +149,7 @@ impl Subset {
         streams: &mut Streams,
     ) -> Result<Option<Level>, Error> {
         let values = values.unwrap_or(&self.values);
-        let mut seeds: Vec<usize> = (0..values.len())
-            .into_par_iter()
-            .with_min_len(GRAIN)
-            .filter(|&i| values[i] - ln_ps[i] > threshold)
-            .collect();
+        let mut seeds = indices_where(values.len(), |i| values[i] - ln_ps[i] > threshold);
         if seeds.is_empty() {
             return Ok(None);
         }
