@@ -90,7 +90,7 @@ impl<'a> Reliability<'a> {
         }
     }
 
-    /// Conditions on the data. That takes two to three times as many calls of the likelihood as of the limit state.
+    /// Conditions on the data. That takes about twice as many calls of the likelihood as of the limit state.
     pub fn given(self, likelihood: &'a dyn Likelihood) -> Self {
         Self { data: Some(Data::Likelihood(likelihood)), ..self }
     }
