@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::Error;
 
@@ -12,8 +12,7 @@ pub(crate) fn write_whole(
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), Error> {
     let attempt = || {
-        // A link is followed, so that its target is replaced and not the link.
-        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let path = destination(path)?;
         let old = path.metadata().ok();
         match &old {
             Some(old) if !old.is_file() => {
@@ -34,6 +33,11 @@ pub(crate) fn write_whole(
         Ok(draft.persist(&path).map(drop)?)
     };
     attempt().map_err(|error: io::Error| Error::file(path, error.to_string()))
+}
+
+/// A link is followed, so that its target is replaced and not the link.
+pub(crate) fn destination(path: &Path) -> io::Result<PathBuf> {
+    fs::canonicalize(path).or_else(|_| std::path::absolute(path))
 }
 
 pub(crate) fn drafts() -> tempfile::Builder<'static, 'static> {

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use crate::debug::debug_by_fields;
-use crate::error::{Error, count_within, finite};
+use crate::error::{Error, count_within};
 use crate::evaluate::{
     EarlierRuns, Evaluator, FailedRunPolicy, Limits, MAX_THREADS, Observer, Progress, Records,
     thread_pool,
@@ -181,11 +181,8 @@ impl<'a> Update<'a> {
     }
 
     fn validate(&self) -> Result<(), Error> {
-        count_within("max_calls", self.limits.max_calls.unwrap_or(1), 1..=usize::MAX)?;
-        count_within("batch_size", self.limits.batch_size.unwrap_or(1), 1..=usize::MAX)?;
+        self.limits.validate()?;
         count_within("threads", self.threads.unwrap_or(1), 1..=MAX_THREADS)?;
-        count_within("runs_in_flight", self.limits.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
-        finite("max_ln_likelihood", self.limits.max_ln_likelihood.unwrap_or(0.0))?;
         prior::validate(self.prior)?;
         self.likelihood.validate(&self.prior.names())
     }

@@ -3,7 +3,7 @@
 use super::{FailureProbability, StandIn};
 use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, require};
-use crate::evaluate::{Evaluator, Limits, MAX_THREADS, Records};
+use crate::evaluate::{Evaluator, Limits, Records};
 use crate::likelihood::{Likelihood, LogLikelihood, ModelError, ScalarOutput};
 use crate::numerics::points::gather;
 use crate::numerics::random::Streams;
@@ -219,8 +219,7 @@ impl<'a> Reliability<'a> {
         if let Some(Data::Likelihood(likelihood)) = self.data {
             likelihood.validate(&self.prior.names())?;
         }
-        count_within("max_calls", self.limits.max_calls.unwrap_or(1), 1..=usize::MAX)?;
-        count_within("runs_in_flight", self.limits.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
+        self.limits.validate()?;
         let share = self.coefficient_of_variation;
         require(
             share > 0.0 && share < 1.0,

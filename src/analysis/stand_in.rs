@@ -9,12 +9,10 @@ use crate::learning::training::TrainingSet;
 use crate::likelihood::residuals::Residuals;
 use crate::likelihood::{Likelihood, Model, ModelError};
 use crate::numerics::points::row;
+use crate::numerics::rounding::agree;
 use crate::posterior::TrainedSurrogate;
 use crate::prior::{self, Prior};
 use crate::surrogate::{Kernel, Kriging};
-
-/// Another processor may round differently by up to this share.
-const ROUNDING: f64 = 1e-9;
 
 enum Learned<'a> {
     Outputs(Box<OutputEmulator<'a>>),
@@ -60,7 +58,6 @@ impl TrainedSurrogate {
     ) -> Result<StandIn<'a>, Error> {
         let foreign = |what: &str| Error::surrogate(format!("it was trained with {what}"));
         let (names, runs) = (prior.names(), self.values.len());
-        let agree = |a: f64, b: f64, scale: f64| (a - b).abs() <= ROUNDING * a.abs().max(scale);
         let same_prior = || {
             let (now, scales) =
                 (prior::parameters(prior, names.len(), &self.points), prior::scales(prior));

@@ -12,7 +12,7 @@ use super::progress::{Level, Observer, Progress};
 use super::run::Run;
 use super::runner::{Report, Runner};
 use crate::debug::debug_by_fields;
-use crate::error::{Error, all_finite, same_length};
+use crate::error::{Error, all_finite, count_within, finite, same_length};
 use crate::likelihood::Likelihood;
 use crate::numerics::points::zeros;
 use crate::prior::Prior;
@@ -32,6 +32,15 @@ pub(crate) struct Limits {
     pub runs_in_flight: Option<usize>,
     pub on_failed_run: FailedRunPolicy,
     pub max_ln_likelihood: Option<f64>,
+}
+
+impl Limits {
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        count_within("max_calls", self.max_calls.unwrap_or(1), 1..=usize::MAX)?;
+        count_within("batch_size", self.batch_size.unwrap_or(1), 1..=usize::MAX)?;
+        count_within("runs_in_flight", self.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
+        finite("max_ln_likelihood", self.max_ln_likelihood.unwrap_or(0.0)).map(drop)
+    }
 }
 
 /// Where runs are stored, and where earlier ones come from.

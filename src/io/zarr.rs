@@ -8,7 +8,7 @@ use std::path::Path;
 use serde_json::{Map, Value, json};
 
 use crate::error::Error;
-use crate::files::drafts;
+use crate::files::{destination, drafts};
 use crate::posterior::Posterior;
 use crate::sampler::MAX_COORDINATES;
 
@@ -104,7 +104,7 @@ impl Posterior {
             .max(1);
         let draws = self.resample(count, 0)?;
         let attempt = || {
-            let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+            let path = destination(path)?;
             let is_ours = || {
                 fs::read_to_string(path.join("posterior/.zattrs"))
                     .is_ok_and(|text| text.contains("\"inference_library\":\"bayesbus\""))

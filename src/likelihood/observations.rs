@@ -133,8 +133,7 @@ impl<M: Model + ?Sized> Observations<M> {
 
 impl<M: Model> Likelihood for Observations<M> {
     fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
-        let mut levels = self.groups.iter().filter_map(|group| group.noise.unknown_level());
-        if levels.any(|level| level.place >= parameters.len()) {
+        if self.noise_parameters().iter().any(|&place| place >= parameters.len()) {
             return Err(ModelError::Fatal("the parameters lack the noise level".to_owned()));
         }
         Ok(self.score(&self.run(parameters)?, parameters))

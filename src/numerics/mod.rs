@@ -15,5 +15,6 @@ pub(crate) mod optimise;
 pub(crate) mod points;
 pub(crate) mod random;
 pub(crate) mod roots;
+pub(crate) mod rounding;
 pub(crate) mod vector_exp;
 pub(crate) mod weights;

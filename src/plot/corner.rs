@@ -9,6 +9,7 @@ use crate::numerics::random::Streams;
 use crate::numerics::weights::{quantiles, thinned};
 use crate::posterior::Posterior;
 use crate::prior::{self, Prior};
+use crate::sampler::MAX_COORDINATES;
 
 const MAX_PARAMETERS: usize = 16;
 const SIDE: f64 = 140.0;
@@ -58,7 +59,7 @@ impl Figure {
 
         let extent = columns.len() as f64 * (SIDE + GAP);
         let legend = (MARGINS.0 + SIDE + 2.0 * GAP).max(MARGINS.0 + extent - LEGEND_WIDTH);
-        let mut canvas = Canvas::new((legend + LEGEND_WIDTH, GAP + extent + MARGINS.1 - GAP));
+        let mut canvas = Canvas::new((legend + LEGEND_WIDTH, extent + MARGINS.1));
         for (down, own) in columns.iter().enumerate() {
             for (across, other) in columns[..=down].iter().enumerate() {
                 let corner =
@@ -98,7 +99,7 @@ fn columns(posterior: &Posterior, prior: &dyn Prior, names: &[&str]) -> Result<V
     let known = prior.names();
     let places: Vec<usize> =
         names.iter().map(|name| prior::position(&known, name)).collect::<Result<_, _>>()?;
-    let count = PRIOR_DRAWS.min(20_000_000 / known.len().max(prior.dimension())).max(1);
+    let count = PRIOR_DRAWS.min(MAX_COORDINATES / known.len().max(prior.dimension())).max(1);
     let draws = prior::parameters(
         prior,
         known.len(),

@@ -3,10 +3,8 @@
 use super::record::{escape, read_numbers, seal, unescape, write_numbers};
 use crate::evaluate::run::Run;
 use crate::likelihood::Likelihood;
+use crate::numerics::rounding::agree;
 use crate::prior::Prior;
-
-/// Another processor or release may round differently by up to this share.
-const ROUNDING: f64 = 1e-9;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::evaluate) struct Header {
@@ -130,9 +128,4 @@ impl Header {
         (self.seed != present.seed)
             .then(|| format!("its seed is {}, not {}", self.seed, present.seed))
     }
-}
-
-fn agree(stored: f64, present: f64, scale: f64) -> bool {
-    stored == present
-        || (stored - present).abs() <= ROUNDING * stored.abs().min(present.abs()).max(scale)
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::launcher::Launcher;
 use super::process::STDOUT;
 use super::template::Template;
-use super::{Input, MAX_FILE_MIB, Program, Reader, read_numbers};
+use super::{Input, MAX_FILE_MIB, Program, Settings, read_numbers};
 use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, positive};
 use crate::external::{MAX_RETRIES, refusal};
@@ -28,14 +28,8 @@ pub struct ProgramBuilder {
     command: Vec<OsString>,
     sources: Vec<(PathBuf, Source)>,
     launcher: Vec<OsString>,
-    environment: Vec<(OsString, OsString)>,
-    output_file: PathBuf,
-    outputs: Option<usize>,
-    reader: Reader,
-    time_limit: Option<Duration>,
-    retries: usize,
     work_folder: PathBuf,
-    keep_folders: bool,
+    settings: Settings,
 }
 
 debug_by_fields!(ProgramBuilder: command, launcher, work_folder);
@@ -55,14 +49,16 @@ impl Program {
             command: command.into_iter().map(Into::into).collect(),
             sources: Vec::new(),
             launcher: Vec::new(),
-            environment: Vec::new(),
-            output_file: STDOUT.into(),
-            outputs: None,
-            reader: Box::new(read_numbers),
-            time_limit: None,
-            retries: 0,
             work_folder: "bayesbus-runs".into(),
-            keep_folders: false,
+            settings: Settings {
+                environment: Vec::new(),
+                output_file: STDOUT.into(),
+                outputs: None,
+                reader: Box::new(read_numbers),
+                time_limit: None,
+                retries: 0,
+                keep_folders: false,
+            },
         }
     }
 }
@@ -91,7 +87,7 @@ impl ProgramBuilder {
 
     /// Reads the outputs from this file in the run's folder, of up to 256 MiB. Default: standard output.
     pub fn output_file(mut self, name: impl Into<PathBuf>) -> Self {
-        self.output_file = name.into();
+        self.settings.output_file = name.into();
         self
     }
 
@@ -104,21 +100,21 @@ impl ProgramBuilder {
         + Sync
         + 'static,
     ) -> Self {
-        self.reader = Box::new(move |text| reader(text).into_outputs());
+        self.settings.reader = Box::new(move |text| reader(text).into_outputs());
         self
     }
 
     /// The number of outputs. A run that gives fewer has then failed, as when a solver stops halfway.
     /// By default, a number that does not match the observations ends the update.
     pub fn output_count(mut self, count: usize) -> Self {
-        self.outputs = Some(count);
+        self.settings.outputs = Some(count);
         self
     }
 
     /// Ends a run that takes longer, with all the processes that it started, as a failed one. Time in
     /// Slurm's queue does not count. Default: none.
     pub fn time_limit(mut self, limit: Duration) -> Self {
-        self.time_limit = Some(limit);
+        self.settings.time_limit = Some(limit);
         self
     }
 
@@ -126,7 +122,7 @@ impl ProgramBuilder {
     ///
     /// That includes a job that was refused or cancelled, since a cluster's faults often pass.
     pub fn retries(mut self, retries: usize) -> Self {
-        self.retries = retries;
+        self.settings.retries = retries;
         self
     }
 
@@ -141,7 +137,7 @@ impl ProgramBuilder {
 
     /// Sets an environment variable for the program, on top of those of this process.
     pub fn env(mut self, name: impl Into<OsString>, value: impl Into<OsString>) -> Self {
-        self.environment.push((name.into(), value.into()));
+        self.settings.environment.push((name.into(), value.into()));
         self
     }
 
@@ -153,7 +149,7 @@ impl ProgramBuilder {
 
     /// Keeps the folders of the runs that work, too. By default only those of failed runs are kept.
     pub fn keep_folders(mut self) -> Self {
-        self.keep_folders = true;
+        self.settings.keep_folders = true;
         self
     }
 
@@ -163,9 +159,9 @@ impl ProgramBuilder {
     ///
     /// An unknown placeholder, no placeholder at all, a missing file, or a name that leads out of the run's folder.
     pub fn build(self) -> Result<Program, Error> {
-        count_within("retries", self.retries, 0..=MAX_RETRIES)?;
-        count_within("output_count", self.outputs.unwrap_or(1), 1..=usize::MAX)?;
-        positive("time_limit", self.time_limit.map_or(1.0, |limit| limit.as_secs_f64()))?;
+        count_within("retries", self.settings.retries, 0..=MAX_RETRIES)?;
+        count_within("output_count", self.settings.outputs.unwrap_or(1), 1..=usize::MAX)?;
+        positive("time_limit", self.settings.time_limit.map_or(1.0, |limit| limit.as_secs_f64()))?;
         let places: HashMap<&str, usize> = self.names.iter().map(String::as_str).zip(0..).collect();
         let parse = |text: &[u8], name: &dyn std::fmt::Debug| {
             Template::parse(text, &places).map_err(|reason| refusal(format!("{name:?} {reason}")))
@@ -194,7 +190,7 @@ impl ProgramBuilder {
             Ok((name, input))
         };
         let inputs: Vec<_> = self.sources.into_iter().map(input).collect::<Result<_, _>>()?;
-        check_inside(&self.output_file)?;
+        check_inside(&self.settings.output_file)?;
 
         let (mut command, mut launcher) = (self.command, self.launcher);
         let program = command.first_mut().ok_or_else(|| refusal("the command is empty"))?;
@@ -228,14 +224,8 @@ impl ProgramBuilder {
             command,
             inputs,
             launcher: Launcher::new(launcher),
-            environment: self.environment,
-            output_file: self.output_file,
-            outputs: self.outputs,
-            reader: self.reader,
-            time_limit: self.time_limit,
-            retries: self.retries,
             work_folder: absolute(&self.work_folder)?,
-            keep_folders: self.keep_folders,
+            settings: self.settings,
         })
     }
 }

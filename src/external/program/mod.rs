@@ -32,6 +32,17 @@ enum Input {
     Copied(PathBuf),
 }
 
+/// How each run is made and read.
+struct Settings {
+    environment: Vec<(OsString, OsString)>,
+    output_file: PathBuf,
+    outputs: Option<usize>,
+    reader: Reader,
+    time_limit: Option<Duration>,
+    retries: usize,
+    keep_folders: bool,
+}
+
 /// A [`Model`] that runs a program, here or through a launcher such as Slurm's. Needs the feature `external`.
 ///
 /// A run fails if the program exits with an error, passes its time limit, or leaves no finite
@@ -59,14 +70,8 @@ pub struct Program {
     command: Vec<(OsString, Option<Template>)>,
     inputs: Vec<(PathBuf, Input)>,
     launcher: Launcher,
-    environment: Vec<(OsString, OsString)>,
-    output_file: PathBuf,
-    outputs: Option<usize>,
-    reader: Reader,
-    time_limit: Option<Duration>,
-    retries: usize,
     work_folder: PathBuf,
-    keep_folders: bool,
+    settings: Settings,
 }
 
 impl fmt::Debug for Program {
@@ -87,7 +92,7 @@ impl Model for Program {
             )));
         }
         let mut outcome = self.attempt(parameters);
-        for _ in 0..self.retries {
+        for _ in 0..self.settings.retries {
             if outcome.is_err() {
                 outcome = self.attempt(parameters);
             }
@@ -115,7 +120,7 @@ impl Program {
         };
         match self.execute(&folder, parameters).and_then(|()| self.collect(&folder)) {
             Ok(outputs) => {
-                if !self.keep_folders {
+                if !self.settings.keep_folders {
                     // A folder that stays behind is no reason to lose the run.
                     let _ = fs::remove_dir_all(&folder);
                 }
@@ -152,16 +157,18 @@ impl Program {
         let words: Vec<OsString> =
             self.launcher.prefix(folder).map_err(fatal)?.into_iter().chain(filled).collect();
         let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).envs(self.environment.iter().cloned());
-        let mut child =
-            process::spawn(command, folder, self.launcher.streams(), self.time_limit.is_some())
-                .map_err(|error| {
-                    ModelError::Fatal(format!("cannot start {:?}: {error}", words[0]))
-                })?;
+        command.args(&words[1..]).envs(self.settings.environment.iter().cloned());
+        let mut child = process::spawn(
+            command,
+            folder,
+            self.launcher.streams(),
+            self.settings.time_limit.is_some(),
+        )
+        .map_err(|error| ModelError::Fatal(format!("cannot start {:?}: {error}", words[0])))?;
 
         let is_working =
             || self.launcher.has_started(folder) && !self.launcher.has_finished(folder);
-        let status = match self.time_limit {
+        let status = match self.settings.time_limit {
             Some(limit) => process::wait(&mut child, limit, is_working).map_err(fatal)?,
             None => Some(child.wait().map_err(fatal)?),
         };
@@ -170,7 +177,7 @@ impl Program {
             process::end_group(&mut child).map_err(fatal)?;
             return Err(ModelError::Failed(format!(
                 "the program passed its time limit of {:?}",
-                self.time_limit.unwrap_or_default()
+                self.settings.time_limit.unwrap_or_default()
             )));
         };
         self.judge(folder, status)
@@ -209,22 +216,23 @@ impl Program {
 
     fn collect(&self, folder: &Path) -> Result<Vec<f64>, ModelError> {
         let unreadable = |reason: String| {
-            format!("cannot read the outputs from {}: {reason}", self.output_file.display())
+            format!(
+                "cannot read the outputs from {}: {reason}",
+                self.settings.output_file.display()
+            )
         };
-        let text =
-            crate::text::read(&folder.join(&self.output_file), MAX_FILE_MIB).map_err(|error| {
-                match error.kind() {
-                    ErrorKind::NotFound | ErrorKind::InvalidData => {
-                        ModelError::Failed(unreadable(error.to_string()))
-                    }
-                    _ => ModelError::Fatal(unreadable(error.to_string())),
+        let text = crate::text::read(&folder.join(&self.settings.output_file), MAX_FILE_MIB)
+            .map_err(|error| match error.kind() {
+                ErrorKind::NotFound | ErrorKind::InvalidData => {
+                    ModelError::Failed(unreadable(error.to_string()))
                 }
+                _ => ModelError::Fatal(unreadable(error.to_string())),
             })?;
-        let outputs = (self.reader)(&text).map_err(|error| match error {
+        let outputs = (self.settings.reader)(&text).map_err(|error| match error {
             ModelError::Failed(reason) => ModelError::Failed(unreadable(reason)),
             fatal => ModelError::Fatal(unreadable(fatal.to_string())),
         })?;
-        if outputs.len() < self.outputs.unwrap_or(1) {
+        if outputs.len() < self.settings.outputs.unwrap_or(1) {
             return Err(ModelError::Failed(format!(
                 "the program gave only {} outputs",
                 outputs.len()
