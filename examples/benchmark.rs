@@ -1,38 +1,30 @@
 //! Runs methods on benchmark problems over several seeds, and prints a table in Markdown.
 
+mod methods;
+
+use std::collections::HashSet;
 use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Instant;
 
 use bayesbus::benchmarks::{Problem, Verdict};
 use bayesbus::prelude::*;
 use clap::Parser;
+use methods::METHODS;
 use rayon::prelude::*;
 
-type NamedMethod = (&'static str, fn() -> Box<dyn Method>);
-
-const METHODS: [NamedMethod; 12] = [
-    ("monte-carlo", || Box::new(MonteCarlo::default())),
-    ("subset-simulation", || Box::new(SubsetSimulation::default())),
-    ("importance-sampling", || Box::new(ImportanceSampling::default())),
-    ("buak-mcs", || Box::new(BuakMcs::default())),
-    ("buak-sus", || Box::new(BuakSus::default())),
-    ("bus-ssak", || Box::new(BusSsak::default())),
-    ("pboq", || Box::new(Pboq::default())),
-    ("bus-pck", || Box::new(BusPck::default())),
-    ("qak", || Box::new(Qak::default())),
-    ("qak-autoencoder", || Box::new(Qak::default().autoencoder(Autoencoder::default()))),
-    ("buak-ais", || Box::new(BuakAis::default())),
-    ("auto", || Box::new(Auto::default())),
-];
+/// The most inputs of a problem that `--problem field` takes.
+const MAX_FIELD_INPUTS: usize = 30;
 
 /// Runs methods on benchmark problems, and counts the right and the confidently wrong runs.
 #[derive(Parser)]
 struct Arguments {
     /// Methods, separated by commas
-    #[arg(long, value_delimiter = ',', default_value = "auto", value_parser = METHODS.map(|method| method.0))]
+    #[arg(long, value_delimiter = ',', default_value = "auto", value_parser = methods::names())]
     method: Vec<String>,
-    /// Problems, separated by commas; `all` adds those from files if --data is given
+    /// Problems, separated by commas; `all` adds those from files if --data is given, and `field`
+    /// means the field problems of up to 30 inputs
     #[arg(long, value_delimiter = ',', default_value = "gauss-1d,two-storey", value_parser = problem_names())]
     problem: Vec<String>,
     /// The number of seeds
@@ -56,15 +48,49 @@ struct Arguments {
     /// Also describe each run, on standard error
     #[arg(long)]
     verbose: bool,
+    /// Fail unless every run is converged and right
+    #[arg(long)]
+    check: bool,
 }
 
 fn problem_names() -> Vec<&'static str> {
-    [&["all"], Problem::BUILT_IN, Problem::VARIANTS, Problem::FROM_FILES, Problem::TRAPS].concat()
+    let groups: &[&str] = &["all", "field"];
+    [
+        groups,
+        Problem::BUILT_IN,
+        Problem::VARIANTS,
+        Problem::FROM_FILES,
+        Problem::FIELD,
+        Problem::TRAPS,
+    ]
+    .concat()
+}
+
+/// The problems asked for, each once, with the groups spelt out.
+fn problems(arguments: &Arguments) -> Result<Vec<&str>, bayesbus::Error> {
+    let mut names = Vec::new();
+    for name in &arguments.problem {
+        match name.as_str() {
+            "all" if arguments.data.is_none() => names.extend(Problem::BUILT_IN),
+            "all" => names.extend([Problem::BUILT_IN, Problem::FROM_FILES].concat()),
+            "field" => {
+                for &name in Problem::FIELD {
+                    let problem = Problem::load(name, arguments.data.as_deref())?;
+                    names.extend((problem.prior().dimension() <= MAX_FIELD_INPUTS).then_some(name));
+                }
+            }
+            name => names.push(name),
+        }
+    }
+    let mut seen = HashSet::new();
+    names.retain(|name| seen.insert(*name));
+    Ok(names)
 }
 
 struct Run {
     calls: usize,
     batches: usize,
+    seconds: f64,
     /// `None` if the update ended with an error.
     verdict: Option<Verdict>,
 }
@@ -84,13 +110,20 @@ fn run(
     if let Some(runs) = arguments.batch_size {
         update = update.batch_size(runs);
     }
+    let start = Instant::now();
     let outcome = update.run(method).inspect_err(|error| eprintln!("{name}, seed {seed}: {error}"));
+    let (calls, seconds) = (problem.calls(), start.elapsed().as_secs_f64());
     let batches = outcome.as_ref().map_or(0, Posterior::batches);
-    let verdict = outcome.ok().map(|posterior| problem.reference().judge(&posterior));
-    if let Some(verdict) = verdict.as_ref().filter(|_| arguments.verbose) {
-        eprintln!("{name}, seed {seed}: {} calls, {verdict:.3?}", problem.calls());
-    }
-    Ok(Run { calls: problem.calls(), batches, verdict })
+    let verdict = outcome.ok().map(|posterior| {
+        let (verdict, status) = (problem.reference().judge(&posterior), posterior.status());
+        if arguments.verbose {
+            eprintln!(
+                "{name}, seed {seed}: {calls} calls, {seconds:.2} s, {status}, {verdict:.3?}"
+            );
+        }
+        verdict
+    });
+    Ok(Run { calls, batches, seconds, verdict })
 }
 
 fn median(mut values: Vec<f64>) -> Option<f64> {
@@ -107,7 +140,7 @@ fn print_row(method: &str, problem: &str, runs: &[Run]) {
         median(verdicts().map(of).collect()).map_or("-".to_owned(), |e| format!("{e:.3}"))
     };
     println!(
-        "| {method} | {problem} | {mean_calls:.*} | {} | {} | {} | {} | {} | {} | {}/{} | {} |",
+        "| {method} | {problem} | {mean_calls:.*} | {} | {} | {} | {} | {} | {} | {}/{} | {} | {:.1e} |",
         usize::from(mean_calls < 1000.0),
         median(calls).unwrap_or(0.0),
         median(runs.iter().map(|run| run.batches as f64).collect()).unwrap_or(0.0),
@@ -118,20 +151,17 @@ fn print_row(method: &str, problem: &str, runs: &[Run]) {
         count(Verdict::is_right),
         runs.len(),
         count(Verdict::is_confidently_wrong),
+        median(runs.iter().map(|run| run.seconds / run.calls.max(1) as f64).collect())
+            .unwrap_or(0.0),
     );
 }
 
 fn print_table(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
-    let mut problems: Vec<&str> = arguments.problem.iter().map(String::as_str).collect();
-    if problems.contains(&"all") {
-        problems =
-            [Problem::BUILT_IN, if arguments.data.is_some() { Problem::FROM_FILES } else { &[] }]
-                .concat();
-    }
+    let (problems, mut misses) = (problems(arguments)?, 0);
     println!(
-        "| Method | Problem | Mean calls | Median calls | Median batches | ln Z error | Mean error | Sd error | Converged | Right | Confidently wrong |"
+        "| Method | Problem | Mean calls | Median calls | Median batches | ln Z error | Mean error | Sd error | Converged | Right | Confidently wrong | Seconds per call |"
     );
-    println!("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
     for (name, method) in
         METHODS.iter().filter(|method| arguments.method.iter().any(|name| name == method.0))
     {
@@ -143,7 +173,12 @@ fn print_table(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
                 .map(|seed| run(arguments, &method(), problem, seed))
                 .collect::<Result<_, _>>()?;
             print_row(name, problem, &runs);
+            let passes = |verdict: &Verdict| verdict.converged && verdict.is_right();
+            misses += runs.iter().filter(|run| !run.verdict.as_ref().is_some_and(passes)).count();
         }
+    }
+    if arguments.check && misses > 0 {
+        return Err(format!("{misses} of the runs did not end both converged and right").into());
     }
     Ok(())
 }

@@ -3,14 +3,22 @@
 mod analytic;
 mod beam;
 mod bridges;
+mod building;
+mod cantilever;
 mod chloride;
+mod cholera;
 mod cubature;
 mod diffusion;
 mod generated;
+mod hymod;
 mod lynx_hare;
 mod nist;
+mod one_compartment;
+mod posteriordb;
+mod pumping;
 mod reference;
 mod reliability;
+mod soil_carbon;
 mod ten_storey;
 mod text;
 mod two_storey;
@@ -72,6 +80,26 @@ impl Problem {
     pub const FROM_FILES: &[&str] =
         &["ten-storey", "nist-misra1a", "nist-chwirut2", "nist-eckerle4", "lynx-hare"];
 
+    /// Problems as other fields pose them: wide priors, unknown noise, long records and weakly
+    /// identified parameters. All but the building and the cantilevers read the data folder.
+    pub const FIELD: &[&str] = &[
+        "korendijk",
+        "hymod",
+        "soil-carbon",
+        "one-compartment",
+        "cholera",
+        "nist-thurber",
+        "nist-kirby2",
+        "nist-mgh10",
+        "nist-mgh17",
+        "nist-gauss1",
+        "nist-gauss3",
+        "nist-enso",
+        "building-20",
+        "cantilever-25",
+        "cantilever-100",
+    ];
+
     /// Problems that no black-box method can promise to solve. They show where the methods' limits lie.
     pub const TRAPS: &[&str] = &["narrow-mode"];
 
@@ -99,11 +127,27 @@ impl Problem {
             "nist-chwirut2" => Self::nist(data.join("nist/Chwirut2.dat")),
             "nist-eckerle4" => Self::nist(data.join("nist/Eckerle4.dat")),
             "lynx-hare" => lynx_hare::problem(data),
+            "korendijk" => pumping::problem(data),
+            "hymod" => hymod::problem(data),
+            "soil-carbon" => soil_carbon::problem(data),
+            "one-compartment" => one_compartment::problem(data),
+            "cholera" => cholera::problem(data),
+            "nist-thurber" => Self::nist(data.join("nist/Thurber.dat")),
+            "nist-kirby2" => Self::nist(data.join("nist/Kirby2.dat")),
+            "nist-mgh10" => Self::nist(data.join("nist/MGH10.dat")),
+            "nist-mgh17" => Self::nist(data.join("nist/MGH17.dat")),
+            "nist-gauss1" => Self::nist(data.join("nist/Gauss1.dat")),
+            "nist-gauss3" => Self::nist(data.join("nist/Gauss3.dat")),
+            "nist-enso" => Self::nist(data.join("nist/ENSO.dat")),
+            "building-20" => building::problem(),
+            "cantilever-25" => cantilever::coarse(),
+            "cantilever-100" => cantilever::fine(),
             _ => Err(Error::UnknownName { name: name.to_owned() }),
         }
     }
 
-    /// The problem in one of NIST's nonlinear regression files: Misra1a, Chwirut2 or Eckerle4.
+    /// The problem in one of NIST's nonlinear regression files: Misra1a, Chwirut2, Eckerle4,
+    /// Thurber, Kirby2, MGH10, MGH17, Gauss1, Gauss3 or ENSO.
     pub fn nist(file: impl AsRef<Path>) -> Result<Self, Error> {
         nist::problem(file.as_ref())
     }
@@ -203,6 +247,19 @@ impl Counter {
     fn total(&self) -> usize {
         self.0.iter().map(|tally| tally.0.load(Ordering::Relaxed)).sum()
     }
+}
+
+fn lognormal(median: f64, ln_sd: f64) -> Result<Marginal, Error> {
+    Marginal::lognormal_from_ln(median.ln(), ln_sd)
+}
+
+fn half_cauchy() -> Result<Marginal, Error> {
+    Marginal::student_t(1.0, 0.0, 1.0)?.truncated(0.0, f64::INFINITY)
+}
+
+/// Errors of unit variance for made-up data, which any language can reproduce.
+fn made_up_noise() -> impl Iterator<Item = f64> {
+    (0..u32::MAX).map(f64::from).map(|k| std::f64::consts::SQRT_2 * (2.4 * k * k + 1.0).sin())
 }
 
 fn named<'a>(

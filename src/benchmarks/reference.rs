@@ -2,6 +2,7 @@
 
 use crate::Posterior;
 use crate::numerics::points::{max, nearest};
+use crate::numerics::weights::mean_and_sd;
 
 /// A problem's true answer.
 #[derive(Debug, Clone, PartialEq)]
@@ -9,12 +10,14 @@ use crate::numerics::points::{max, nearest};
 pub struct Reference {
     /// `ln Z`, where it is known.
     pub ln_evidence: Option<f64>,
-    /// Each parameter's posterior mean.
+    /// Each parameter's posterior mean, or [its logarithm's](Self::of_logarithms).
     pub mean: Vec<f64>,
-    /// Each parameter's posterior standard deviation.
+    /// Each parameter's posterior standard deviation, or its logarithm's.
     pub sd: Vec<f64>,
     /// Each mode's mass, and a point whose nearest neighbours are its samples.
     modes: Vec<(f64, Vec<f64>)>,
+    /// For each parameter, whether `mean` and `sd` are those of its logarithm.
+    logarithms: Vec<bool>,
 }
 
 /// How far a posterior is from the truth.
@@ -38,7 +41,16 @@ pub struct Verdict {
 impl Reference {
     /// An answer with one mode.
     pub fn new(ln_evidence: Option<f64>, mean: &[f64], sd: &[f64]) -> Self {
-        Self { ln_evidence, mean: mean.to_vec(), sd: sd.to_vec(), modes: Vec::new() }
+        let logarithms = vec![false; mean.len()];
+        Self { ln_evidence, mean: mean.to_vec(), sd: sd.to_vec(), modes: Vec::new(), logarithms }
+    }
+
+    /// Declares the means and sds to be those of the parameters' natural logarithms, which can be
+    /// estimated even where the tails are heavy. The centres of modes stay in the parameters' units.
+    #[must_use]
+    pub fn of_logarithms(mut self) -> Self {
+        self.logarithms.fill(true);
+        self
     }
 
     /// Adds a mode of this mass. A sample belongs to the mode with the nearest `centre`.
@@ -70,18 +82,29 @@ impl Reference {
                 .map(|error| error.min(f64::INFINITY));
             max(&errors.collect::<Vec<_>>())
         };
+        let (mean, sd) = self.moments(posterior);
         Verdict {
             ln_evidence_difference: self
                 .ln_evidence
                 .map_or(0.0, |truth| posterior.ln_evidence() - truth),
-            mean_error: worst(&posterior.mean(), &self.mean),
-            sd_error: worst(&posterior.sd(), &self.sd),
+            mean_error: worst(&mean, &self.mean),
+            sd_error: worst(&sd, &self.sd),
             mass_error: masses
                 .iter()
                 .fold(0.0, |worst, (truth, found)| (found - truth).abs().max(worst)),
             misses_a_mode: masses.iter().any(|&(truth, found)| truth >= 0.1 && found < 0.1 * truth),
             converged: posterior.is_converged(),
         }
+    }
+
+    /// The posterior's means and sds, on the scales of this answer.
+    fn moments(&self, posterior: &Posterior) -> (Vec<f64>, Vec<f64>) {
+        let (mut mean, mut sd) = (posterior.mean(), posterior.sd());
+        for place in (0..mean.len()).filter(|&place| self.logarithms.get(place) == Some(&true)) {
+            let logarithms: Vec<f64> = posterior.samples().map(|x| x[place].ln()).collect();
+            (mean[place], sd[place]) = mean_and_sd(&logarithms, posterior.weights());
+        }
+        (mean, sd)
     }
 }
 

@@ -56,7 +56,7 @@ impl<'a> TextFile<'a> {
     }
 }
 
-fn cells(line: &str) -> Vec<&str> {
+pub(super) fn cells(line: &str) -> Vec<&str> {
     line.split(|c: char| c.is_whitespace() || ",;\"".contains(c))
         .filter(|cell| !cell.is_empty())
         .collect()
