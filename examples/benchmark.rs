@@ -117,9 +117,7 @@ fn run(
     let verdict = outcome.ok().map(|posterior| {
         let (verdict, status) = (problem.reference().judge(&posterior), posterior.status());
         if arguments.verbose {
-            eprintln!(
-                "{name}, seed {seed}: {calls} calls, {seconds:.2} s, {status}, {verdict:.3?}"
-            );
+            eprintln!("{name}, seed {seed}: {calls} calls, {seconds:.2} s, {status}, {verdict}");
         }
         verdict
     });

@@ -1,23 +1,39 @@
-//! Runs `Auto` on generated problems, and prints in Markdown how far it can be trusted.
+//! Runs a method on generated problems, and prints in Markdown how far it can be trusted.
 
-use bayesbus::benchmarks::{Difficulty, Problem, Verdict};
+mod methods;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use bayesbus::benchmarks::{Challenge, Difficulty, Problem, ReferenceCache, Verdict};
 use bayesbus::prelude::*;
 use clap::Parser;
+use methods::METHODS;
 use rayon::prelude::*;
 
-/// Runs Auto on random problems of one to three inputs, whose answers come from quadrature.
+/// Runs a method on random problems of one to three inputs, whose answers come from quadrature.
 #[derive(Parser)]
 struct Arguments {
+    /// Take curve fits of 4 to 12 inputs instead, whose answers come from importance sampling
+    #[arg(long)]
+    hard: bool,
     /// The number of problems
     #[arg(long, default_value_t = 16)]
     problems: u32,
     /// The first problem's seed. Auto was tuned on seeds below 30,000
     #[arg(long, default_value_t = 30_000)]
     first_seed: u32,
-    /// The budget of each run
-    #[arg(long, default_value_t = 400)]
-    max_calls: usize,
-    /// Hide the model's outputs, and give Auto only the log-likelihood
+    /// Methods, separated by commas; each gets a table
+    #[arg(long, value_delimiter = ',', default_value = "auto", value_parser = methods::names())]
+    method: Vec<String>,
+    /// The budget of each run [default: 400, or 1500 with --hard]
+    #[arg(long)]
+    max_calls: Option<usize>,
+    /// A folder that keeps the answers, so that each is computed only once
+    #[arg(long)]
+    cache: Option<PathBuf>,
+    /// Hide the model's outputs, and give the method only the log-likelihood
     #[arg(long)]
     without_outputs: bool,
     /// Also describe each run that is not both converged and right, on standard error
@@ -25,58 +41,112 @@ struct Arguments {
     verbose: bool,
 }
 
+impl Arguments {
+    fn problem(&self, seed: u64) -> Result<Problem, bayesbus::Error> {
+        let problem = match (self.cache.as_ref().map(ReferenceCache::new), self.hard) {
+            (Some(cache), true) => cache.generated_hard(seed),
+            (Some(cache), false) => cache.generated(seed),
+            (None, true) => Problem::generated_hard(seed),
+            (None, false) => Problem::generated(seed),
+        }?;
+        Ok(if self.without_outputs { problem.without_outputs() } else { problem })
+    }
+
+    fn difficulty(&self, seed: u64) -> String {
+        if self.hard {
+            format!("{:?}", Challenge::of_seed(seed))
+        } else {
+            format!("{:?}", Difficulty::of_seed(seed))
+        }
+    }
+}
+
 struct Run {
-    difficulty: Difficulty,
+    difficulty: String,
     calls: usize,
-    verdict: Verdict,
+    /// `None` if the update ended with an error.
+    verdict: Option<Verdict>,
     /// Whether the 95% interval on `ln Z` holds the truth.
     covers: bool,
 }
 
-fn run(arguments: &Arguments, seed: u64) -> Result<Run, bayesbus::Error> {
-    let problem = Problem::generated(seed)?;
-    let problem = if arguments.without_outputs { problem.without_outputs() } else { problem };
-    let posterior =
-        problem.update().seed(seed).max_calls(arguments.max_calls).run(Auto::default())?;
-    let (difficulty, verdict) = (Difficulty::of_seed(seed), problem.reference().judge(&posterior));
-    if arguments.verbose && !(verdict.converged && verdict.is_right()) {
-        eprintln!("seed {seed}, {difficulty:?}: {} calls, {verdict:.4?}", problem.calls());
+fn passes(verdict: &Verdict) -> bool {
+    verdict.converged && verdict.is_right()
+}
+
+fn run(arguments: &Arguments, method: &dyn Method, seed: u64) -> Result<Run, bayesbus::Error> {
+    let (problem, difficulty) = (arguments.problem(seed)?, arguments.difficulty(seed));
+    let budget = arguments.max_calls.unwrap_or(if arguments.hard { 1500 } else { 400 });
+    let start = Instant::now();
+    let outcome = problem.update().seed(seed).max_calls(budget).run(method);
+    let (calls, seconds) = (problem.calls(), start.elapsed().as_secs_f64());
+    let inputs = problem.prior().dimension();
+    let heading =
+        format!("seed {seed}, {difficulty}, {inputs} inputs: {calls} calls, {seconds:.2} s");
+    let Ok(posterior) = outcome.inspect_err(|error| eprintln!("{heading}, error: {error}")) else {
+        return Ok(Run { difficulty, calls, verdict: None, covers: false });
+    };
+    let verdict = problem.reference().judge(&posterior);
+    if arguments.verbose && !passes(&verdict) {
+        eprintln!("{heading}, {}, {verdict}", posterior.status());
     }
     let covers = verdict.ln_evidence_difference.abs() <= 1.96 * posterior.ln_evidence_error();
-    Ok(Run { difficulty, calls: problem.calls(), verdict, covers })
+    Ok(Run { difficulty, calls, verdict: Some(verdict), covers })
 }
 
 fn print_row(name: &str, runs: &[&Run]) {
     let mut calls: Vec<usize> = runs.iter().map(|run| run.calls).collect();
     calls.sort_unstable();
     let Some(median) = calls.get(calls.len() / 2) else { return };
-    let count = |holds: fn(&Run) -> bool| runs.iter().filter(|run| holds(run)).count();
+    let count = |holds: fn(&Verdict) -> bool| {
+        runs.iter().filter(|run| run.verdict.as_ref().is_some_and(holds)).count()
+    };
     println!(
-        "| {name} | {} | {median} | {} | {} | {} | {} |",
+        "| {name} | {} | {median} | {} | {} | {} | {} | {} |",
         runs.len(),
-        count(|run| run.verdict.converged),
-        count(|run| run.verdict.is_right()),
-        count(|run| run.verdict.is_confidently_wrong()),
-        count(|run| run.covers),
+        count(|verdict| verdict.converged),
+        count(Verdict::is_right),
+        count(passes),
+        count(Verdict::is_confidently_wrong),
+        runs.iter().filter(|run| run.covers).count(),
     );
 }
 
-fn main() -> Result<(), bayesbus::Error> {
-    let arguments = Arguments::parse();
+fn print_table(
+    arguments: &Arguments,
+    method: fn() -> Box<dyn Method>,
+) -> Result<(), bayesbus::Error> {
     let seeds = (0..arguments.problems).into_par_iter().with_max_len(1);
     let runs: Vec<Run> = seeds
-        .map(|index| run(&arguments, u64::from(arguments.first_seed) + u64::from(index)))
+        .map(|index| run(arguments, &method(), u64::from(arguments.first_seed) + u64::from(index)))
         .collect::<Result<_, _>>()?;
     println!(
-        "| Difficulty | Problems | Median calls | Converged | Right | Confidently wrong | ln Z covered |"
+        "| Difficulty | Problems | Median calls | Converged | Right | Converged and right | Confidently wrong | ln Z covered |"
     );
-    println!("|---|--:|--:|--:|--:|--:|--:|");
-    for &difficulty in Difficulty::ALL {
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
+    let kinds = if arguments.hard { Challenge::ALL.len() } else { Difficulty::ALL.len() };
+    for difficulty in (0..kinds as u64).map(|seed| arguments.difficulty(seed)) {
         print_row(
-            &format!("{difficulty:?}"),
+            &difficulty,
             &runs.iter().filter(|run| run.difficulty == difficulty).collect::<Vec<_>>(),
         );
     }
     print_row("All", &runs.iter().collect::<Vec<_>>());
     Ok(())
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    for (name, method) in
+        METHODS.iter().filter(|method| arguments.method.iter().any(|name| name == method.0))
+    {
+        if arguments.method.len() > 1 {
+            println!("\n{name}\n");
+        }
+        if let Err(error) = print_table(&arguments, *method) {
+            eprintln!("error: {error}");
+            return ExitCode::FAILURE;
+        }
+    }
+    ExitCode::SUCCESS
 }

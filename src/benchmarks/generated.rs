@@ -1,9 +1,13 @@
 //! Random problems of one to three inputs, for judging a method on what it was not tuned on.
 
+use std::path::Path;
+
+use super::cache::{Answer, Entry};
 use super::cubature::Integrand;
+use super::dice::Dice;
 use super::{Problem, numbered};
 use crate::numerics::points::{dot, squared_distance};
-use crate::numerics::random::{Stream, Streams};
+use crate::numerics::random::Streams;
 use crate::{Error, Marginal, Noise, Prior};
 
 /// The difficulty that a generated problem is built around. Others may come with it by chance.
@@ -81,27 +85,7 @@ impl Output {
     }
 }
 
-struct Dice(Stream);
-
 impl Dice {
-    fn between(&mut self, low: f64, high: f64) -> f64 {
-        low + (high - low) * self.0.uniform()
-    }
-
-    fn one_of<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[(self.0.uniform() * choices.len() as f64) as usize]
-    }
-
-    fn normals(&mut self, count: usize) -> Vec<f64> {
-        (0..count).map(|_| self.0.normal()).collect()
-    }
-
-    /// A vector of this length in a random direction.
-    fn vector(&mut self, dimension: usize, length: f64) -> Vec<f64> {
-        let normals = self.normals(dimension);
-        normals.iter().map(|z| z * length / dot(&normals, &normals).sqrt()).collect()
-    }
-
     fn output(&mut self, shapes: &[Shape], dimension: usize) -> Output {
         let forms = [(); 3].map(|()| {
             let length = self.between(0.5, 1.5);
@@ -111,7 +95,7 @@ impl Dice {
     }
 }
 
-pub(super) fn problem(seed: u64) -> Result<Problem, Error> {
+pub(super) fn problem(seed: u64, cache: Option<&Path>) -> Result<Problem, Error> {
     use Difficulty::*;
     // Methods draw from the first streams of their seed, so these must be others.
     let (difficulty, mut dice) = (Difficulty::of_seed(seed), Dice(Streams::new(!seed).stream()));
@@ -134,7 +118,7 @@ pub(super) fn problem(seed: u64) -> Result<Problem, Error> {
         if difficulty == Tail { dice.vector(dimension, length) } else { dice.normals(dimension) };
     let mut truth = point.clone();
     prior.transform(&point, &mut truth);
-    let mut noise = dice.between(0.04_f64.ln(), 0.4_f64.ln()).exp();
+    let mut noise = dice.log_between(0.04, 0.4);
     if difficulty == Bound {
         let mut lowest = truth.clone();
         prior.transform(&vec![-8.0; dimension], &mut lowest);
@@ -191,9 +175,13 @@ pub(super) fn problem(seed: u64) -> Result<Problem, Error> {
         }
     };
 
-    let reference =
-        Integrand { prior: &prior, model: &model, failure: &failure, measured: &measured, noise }
-            .reference();
+    let integrand =
+        Integrand { prior: &prior, model: &model, failure: &failure, measured: &measured, noise };
+    let fingerprint = squared_distance(&model(&vec![0.5; dimension]), &measured) / noise;
+    let Answer { reference, .. } = Entry::new(cache, "generated", seed).read_or_compute(
+        |_| Ok(fingerprint),
+        || Ok(Answer { reference: integrand.reference(), rejections: Vec::new() }),
+    )?;
     let fallible = move |x: &[f64]| if failure(x) > 0.0 { vec![f64::NAN; count] } else { model(x) };
     Problem::observed(prior, fallible, measured, Noise::gaussian(noise)?, reference)
 }

@@ -4,12 +4,15 @@ mod analytic;
 mod beam;
 mod bridges;
 mod building;
+mod cache;
 mod cantilever;
 mod chloride;
 mod cholera;
 mod cubature;
+mod dice;
 mod diffusion;
 mod generated;
+mod hard;
 mod hymod;
 mod lynx_hare;
 mod nist;
@@ -27,7 +30,9 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+pub use cache::ReferenceCache;
 pub use generated::Difficulty;
+pub use hard::Challenge;
 pub use reference::{Reference, Verdict};
 pub use reliability::ReliabilityProblem;
 
@@ -156,7 +161,16 @@ impl Problem {
     ///
     /// [`Difficulty::of_seed`] tells what makes it hard.
     pub fn generated(seed: u64) -> Result<Self, Error> {
-        generated::problem(seed)
+        generated::problem(seed, None)
+    }
+
+    /// A random curve fit of 4 to 12 inputs and 15 to 80 outputs, about as hard as the
+    /// [field problems](Self::FIELD). [`Challenge::of_seed`] tells what makes it hard.
+    ///
+    /// Its answer comes from two independent runs of importance sampling that agree, which takes
+    /// seconds: see [`ReferenceCache`]. A parameter with a lognormal prior is judged by its logarithm.
+    pub fn generated_hard(seed: u64) -> Result<Self, Error> {
+        hard::problem(seed, None)
     }
 
     /// The same problem for a user who has only its log-likelihood.

@@ -1,5 +1,7 @@
 //! True answers, and the verdict on a run.
 
+use std::fmt;
+
 use crate::Posterior;
 use crate::numerics::points::{max, nearest};
 use crate::numerics::weights::mean_and_sd;
@@ -15,9 +17,11 @@ pub struct Reference {
     /// Each parameter's posterior standard deviation, or its logarithm's.
     pub sd: Vec<f64>,
     /// Each mode's mass, and a point whose nearest neighbours are its samples.
-    modes: Vec<(f64, Vec<f64>)>,
+    pub(super) modes: Vec<(f64, Vec<f64>)>,
     /// For each parameter, whether `mean` and `sd` are those of its logarithm.
-    logarithms: Vec<bool>,
+    pub(super) logarithms: Vec<bool>,
+    /// Whether the distance to a mode is in sds, for parameters whose units lie decades apart.
+    pub(super) modes_in_sds: bool,
 }
 
 /// How far a posterior is from the truth.
@@ -41,8 +45,14 @@ pub struct Verdict {
 impl Reference {
     /// An answer with one mode.
     pub fn new(ln_evidence: Option<f64>, mean: &[f64], sd: &[f64]) -> Self {
-        let logarithms = vec![false; mean.len()];
-        Self { ln_evidence, mean: mean.to_vec(), sd: sd.to_vec(), modes: Vec::new(), logarithms }
+        Self {
+            ln_evidence,
+            mean: mean.to_vec(),
+            sd: sd.to_vec(),
+            modes: Vec::new(),
+            logarithms: vec![false; mean.len()],
+            modes_in_sds: false,
+        }
     }
 
     /// Declares the means and sds to be those of the parameters' natural logarithms, which can be
@@ -62,11 +72,12 @@ impl Reference {
 
     /// Compares a posterior with the truth. If their parameters differ in number, the errors are infinite.
     pub fn judge(&self, posterior: &Posterior) -> Verdict {
-        let centres: Vec<f64> = self.modes.iter().flat_map(|(_, centre)| centre).copied().collect();
+        let centres: Vec<f64> =
+            self.modes.iter().flat_map(|(_, centre)| self.located(centre)).collect();
         let masses: Vec<(f64, f64)> = (0..)
             .zip(&self.modes)
             .map(|(mode, (mass, _))| {
-                (*mass, posterior.probability(|x| nearest(x, &centres).0 == mode))
+                (*mass, posterior.probability(|x| nearest(&self.located(x), &centres).0 == mode))
             })
             .collect();
         let worst = |found: &[f64], truth: &[f64]| {
@@ -97,6 +108,19 @@ impl Reference {
         }
     }
 
+    /// The parameters in the coordinates in which the nearest mode is found.
+    pub(super) fn located(&self, parameters: &[f64]) -> Vec<f64> {
+        if !self.modes_in_sds {
+            return parameters.to_vec();
+        }
+        let scales = self.logarithms.iter().zip(&self.sd);
+        parameters
+            .iter()
+            .zip(scales)
+            .map(|(&x, (&ln, sd))| if ln { x.ln() } else { x } / sd)
+            .collect()
+    }
+
     /// The posterior's means and sds, on the scales of this answer.
     fn moments(&self, posterior: &Posterior) -> (Vec<f64>, Vec<f64>) {
         let (mut mean, mut sd) = (posterior.mean(), posterior.sd());
@@ -124,5 +148,24 @@ impl Verdict {
                 || self.mean_error > 0.5
                 || self.sd_error > 0.3
                 || self.misses_a_mode)
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let word = match (self.is_right(), self.is_confidently_wrong()) {
+            (true, _) => "right",
+            (_, true) => "CONFIDENTLY WRONG",
+            _ => "not right",
+        };
+        write!(
+            f,
+            "{word} (errors: ln Z {:+.3}, mean {:.3}, sd {:.3}, mass {:.3}{})",
+            self.ln_evidence_difference,
+            self.mean_error,
+            self.sd_error,
+            self.mass_error,
+            if self.misses_a_mode { "; a mode is missing" } else { "" },
+        )
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use bayesbus::Error;
-use bayesbus::benchmarks::{Problem, Reference};
+use bayesbus::benchmarks::{Problem, Reference, ReferenceCache};
 use bayesbus::prelude::*;
 
 use crate::support::*;
@@ -172,4 +172,73 @@ fn a_bad_file_or_name_gets_a_message_with_the_cause() {
         );
     }
     assert_names(Problem::load("gauss-2d", None).map(drop), "gauss-2d");
+}
+
+#[test]
+fn a_bad_field_file_gets_a_message_with_the_cause() {
+    let (well, soil) = ("pumping/piezometer_h30.txt", "posteriordb/soil_carbon.json");
+    let (drug, epidemic) = ("posteriordb/one_comp_mm_elim_abs.json", "posteriordb/sir.json");
+    let regression = REGRESSION.replace("Misra1a", "MGH10");
+    let cases = [
+        ("korendijk", well, "# time, head\n", "no readings"),
+        ("korendijk", well, "# time, head\n0 -0.1\n", "the time 0"),
+        ("hymod", "hymod_input.csv", "", "no header"),
+        ("hymod", "hymod_input.csv", "Date\n1.1.2012;2,5;0.3;nan\n", "line 2"),
+        ("hymod", "hymod_input.csv", "Date\n1.1.2012;-2;0.3;nan\n", "rainfall on line 2"),
+        ("hymod", "hymod_input.csv", "Date\n1.1.2012;2;0.3;nan\n", "warm-up"),
+        ("soil-carbon", soil, r#"{"ts": [1]}"#, "eCO2mean"),
+        ("soil-carbon", soil, r#"{"ts": [1], "eCO2mean": [1, 2]}"#, "2 entries"),
+        ("one-compartment", drug, r#"{"times": [1e300], "C_hat": [1]}"#, "whole steps"),
+        ("cholera", epidemic, r#"{"t": [7], "stoi_hat": [0.5], "B_hat": [1]}"#, "whole number"),
+        ("nist-mgh10", "nist/MGH10.dat", &regression, "b1 = "),
+    ];
+    for (name, file, text, cause) in cases {
+        let data = tempfile::tempdir().unwrap();
+        let path = data.path().join(file);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, text).unwrap();
+        assert_names(Problem::load(name, Some(data.path())).map(drop), cause);
+    }
+}
+
+#[test]
+fn importance_sampling_reproduces_the_made_up_field_and_the_hard_answers() -> Result<(), Error> {
+    let made_up = ["building-20", "cantilever-25"].map(|name| Problem::load(name, None));
+    // Seeds with one mode, since this sampler can lose a second.
+    for problem in made_up.into_iter().chain([9, 15, 17, 19].map(Problem::generated_hard)) {
+        let problem = problem?;
+        assert_eq!(problem.calls(), 0);
+        let posterior = problem.update().run(ImportanceSampling::default())?;
+        let verdict = problem.reference().judge(&posterior);
+        assert!(verdict.converged && verdict.is_right(), "{problem:?}: {verdict}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_seed_gives_the_same_problem_whether_computed_or_read_from_the_cache() -> Result<(), Error> {
+    let folder = tempfile::tempdir().unwrap();
+    let cache = ReferenceCache::new(folder.path().join("answers"));
+    let same = |one: Problem, other: &Problem| {
+        assert_eq!(one.reference(), other.reference());
+        let centre = one.prior().values(&vec![0.0; one.prior().dimension()]).unwrap();
+        assert_eq!(
+            one.likelihood().ln_likelihood(&centre),
+            other.likelihood().ln_likelihood(&centre)
+        );
+    };
+    // The first draw of this hard seed is set aside.
+    let (hard, small) = (Problem::generated_hard(5)?, Problem::generated(0)?);
+    for _ in 0..2 {
+        same(cache.generated_hard(5)?, &hard);
+        same(cache.generated(0)?, &small);
+    }
+
+    // Another problem's answer is replaced, and what is no answer is reported.
+    let file = |name: &str| folder.path().join("answers").join(name);
+    std::fs::copy(file("hard-5.json"), file("generated-0.json")).unwrap();
+    same(cache.generated(0)?, &small);
+    std::fs::write(file("hard-5.json"), "{}").unwrap();
+    assert_names(cache.generated_hard(5).map(drop), "ln_evidence");
+    Ok(())
 }
