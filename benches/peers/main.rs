@@ -2,6 +2,7 @@
 
 #[path = "../common/data.rs"]
 mod data;
+mod field;
 #[path = "../common/memory.rs"]
 mod memory;
 
@@ -116,9 +117,14 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
 }
 
 fn main() -> Result<(), Failure> {
-    match std::env::args().skip_while(|argument| argument != "--data").nth(1) {
-        Some(folder) => println!("{}", measure(Path::new(&folder))?),
-        None => println!("Run benches/peers/compare to use this."),
+    let option = |name: &str| std::env::args().skip_while(|argument| argument != name).nth(1);
+    match (option("--data"), option("--field")) {
+        (Some(folder), _) => println!("{}", measure(Path::new(&folder))?),
+        (None, Some(data)) => {
+            let seeds = option("--seeds").map_or(Ok(1), |seeds| seeds.parse())?;
+            println!("{}", field::measure(Path::new(&data), seeds)?);
+        }
+        (None, None) => println!("Run benches/peers/compare to use this."),
     }
     Ok(())
 }
