@@ -38,7 +38,7 @@ pub use likelihood::{
 };
 pub use method::{
     Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq,
-    Qak, SubsetSimulation,
+    Qak, SubsetSimulation, TransitionalMcmc,
 };
 pub use posterior::{
     Correction, Estimate, Mode, Posterior, Route, Status, TrainedSurrogate, Warning,
@@ -58,7 +58,7 @@ pub mod prelude {
         Likelihood, LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise,
         NoiseLevel, Observations, Pboq, PcKriging, PolynomialChaos, Polynomials, Posterior,
         Prediction, Prior, Qak, RandomField, Reliability, Status, SubsetSimulation, Surrogate,
-        Trend, Update,
+        TransitionalMcmc, Trend, Update,
     };
 }
 

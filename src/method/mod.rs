@@ -26,6 +26,7 @@ mod pboq;
 mod qak;
 mod shared;
 mod subset_simulation;
+mod transitional_mcmc;
 
 pub use auto::Auto;
 pub use buak::{BuakMcs, BuakSus};
@@ -37,6 +38,7 @@ pub use monte_carlo::MonteCarlo;
 pub use pboq::Pboq;
 pub use qak::Qak;
 pub use subset_simulation::SubsetSimulation;
+pub use transitional_mcmc::TransitionalMcmc;
 
 use crate::error::Error;
 use crate::evaluate::Evaluator;

@@ -14,10 +14,28 @@ use crate::numerics::vector_exp::exp_nonpositive;
 use crate::numerics::weights::{effective_size, flattened, thinned};
 
 const SWEEPS: usize = 3;
-const POINTS_PER_PARAMETER: usize = 6;
 /// The share spread evenly over the components, so that a mode seen by few points is not starved.
 const EVEN_SHARE: f64 = 0.1;
 const LN_NEGLIGIBLE: f64 = -6.0;
+/// What is always left of the borrowed shape, so that copies of a few points still have a volume.
+const MIN_FADING: f64 = 1e-6;
+
+/// How closely a mixture follows its points.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Detail {
+    points_per_parameter: usize,
+    /// Whether a component with ample points stops borrowing the others' shape, which thickens it.
+    keeps_thin: bool,
+}
+
+impl Detail {
+    /// For importance sampling, where a gap in the mixture gives a huge weight.
+    const SAFE: Self = Self { points_per_parameter: 6, keeps_thin: false };
+    /// For a Markov kernel, where a gap only slows the chain, and a thick component stalls it.
+    pub(super) const FINE: Self = Self { points_per_parameter: 2, keeps_thin: true };
+    /// For components that only add to such a kernel.
+    pub(super) const FINEST: Self = Self { points_per_parameter: 1, keeps_thin: true };
+}
 
 /// The points that one component explains, and the part of each one's weight.
 #[derive(Clone, Default)]
@@ -46,8 +64,19 @@ pub(super) fn fit(
     max_components: usize,
     stream: &mut Stream,
 ) -> Option<Mixture> {
+    fit_in_detail(points, ln_weights, max_components, Detail::SAFE, stream)
+}
+
+/// The same, in the given `detail`.
+pub(super) fn fit_in_detail(
+    points: &[f64],
+    ln_weights: &[f64],
+    max_components: usize,
+    detail: Detail,
+    stream: &mut Stream,
+) -> Option<Mixture> {
     let dimension = points.len() / ln_weights.len().max(1);
-    let per_component = POINTS_PER_PARAMETER * (dimension + 1) * (dimension + 2) / 2;
+    let per_component = detail.points_per_parameter * (dimension + 1) * (dimension + 2) / 2;
     let all = thin(
         points,
         ln_weights,
@@ -56,7 +85,7 @@ pub(super) fn fit(
     )?;
     let count = (effective_size(&all.weights) as usize / per_component).clamp(1, max_components);
 
-    let mut components = maximise(std::slice::from_ref(&all), dimension)?;
+    let mut components = maximise(std::slice::from_ref(&all), dimension, detail)?;
     if count > 1 {
         let labels = kmeans::cluster(
             &components[0].shape.whiten_all(&all.points),
@@ -68,9 +97,9 @@ pub(super) fn fit(
         all.members()
             .zip(labels)
             .for_each(|((point, weight), label)| clusters[label].push(point, weight));
-        components = maximise(&clusters, dimension)?;
+        components = maximise(&clusters, dimension, detail)?;
         for _ in 0..SWEEPS {
-            components = maximise(&share_out(&all, &components), dimension)?;
+            components = maximise(&share_out(&all, &components), dimension, detail)?;
         }
     }
     let even = EVEN_SHARE / components.len() as f64;
@@ -134,7 +163,7 @@ fn share_out(all: &Cluster, components: &[Component]) -> Vec<Cluster> {
 }
 
 /// One component per cluster. A component with few points borrows the others' shape and size.
-fn maximise(clusters: &[Cluster], dimension: usize) -> Option<Vec<Component>> {
+fn maximise(clusters: &[Cluster], dimension: usize, detail: Detail) -> Option<Vec<Component>> {
     let size = dimension as f64;
     let clusters: Vec<(f64, _, _)> = clusters
         .iter()
@@ -155,7 +184,10 @@ fn maximise(clusters: &[Cluster], dimension: usize) -> Option<Vec<Component>> {
     let component = |(share, count, (mean, covariance)): (f64, f64, (Vec<f64>, DMatrix<f64>))| {
         let relative_size = (precision.dot(&covariance) / size).max(1e-12);
         let borrowed = &pooled * relative_size.powf((count - 1.0) / (count + 1.0));
-        let shrunk = (covariance * count + borrowed * (size + 2.0)) / (count + size + 2.0);
+        let fading =
+            if detail.keeps_thin { (1.0 - count / (size + 2.0)).exp().min(1.0) } else { 1.0 };
+        let loan = fading.max(MIN_FADING) * (size + 2.0);
+        let shrunk = (covariance * count + borrowed * loan) / (count + loan);
         // A sample covariance is too narrow in some directions, the more so the fewer the points.
         let shape = Ellipsoid::new(mean, &(shrunk * (1.0 + size / (count + size)))).ok()?;
         Some(Component { share, shape })

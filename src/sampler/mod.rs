@@ -1,15 +1,23 @@
 //! Samplers of standard normal space. They cannot tell a surrogate from the true model.
 
+mod agreement;
 mod conditional;
 pub(crate) mod cross_entropy;
+mod informed;
+mod kernel;
 pub(crate) mod mixture;
 mod mixture_fit;
+mod opening;
+mod particles;
 pub(crate) mod passes;
 mod rare;
 pub(crate) mod rare_passes;
 pub(crate) mod rejection;
 mod sample;
 pub(crate) mod subset;
+pub(crate) mod tempered;
+#[cfg(test)]
+mod testing;
 mod witness;
 
 pub(crate) use sample::{Sample, correlated_effective_size};
@@ -29,6 +37,11 @@ pub(crate) trait Target {
         f64::NEG_INFINITY
     }
 
+    /// The draws that a pass may spend in search of a likelihood above zero. A surrogate gets none.
+    fn max_search_draws(&self) -> usize {
+        0
+    }
+
     fn record(&mut self, _level: Level) {}
 }
 
@@ -43,6 +56,11 @@ impl Target for Evaluator<'_> {
 
     fn bound(&self) -> f64 {
         self.max_ln_likelihood()
+    }
+
+    /// A budget ends the search by itself.
+    fn max_search_draws(&self) -> usize {
+        self.max_calls().map_or(opening::MAX_SEARCH_DRAWS, |_| usize::MAX)
     }
 
     fn record(&mut self, level: Level) {

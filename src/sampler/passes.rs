@@ -40,7 +40,10 @@ impl Passes {
         target: &mut impl Target,
         streams: &mut Streams,
     ) -> Result<(Sample, Option<String>), Error> {
-        let largest = MAX_LATER_SAMPLES.min(MAX_COORDINATES / target.dimension());
+        let tolerances = Tolerances {
+            ln_evidence_error: self.ln_evidence_error,
+            effective_size: self.effective_sample_size as f64,
+        };
         let (mut pool, mut size) = (Sample::default(), self.samples_per_level);
         let mut shortfall = f64::INFINITY;
         for _ in 0..self.max_passes {
@@ -56,24 +59,44 @@ impl Passes {
                 return Ok((if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned())));
             }
             pool.merge(pass);
-            let ((ln_evidence, error), effective_size) = rayon::join(
-                || (pool.ln_evidence(), pool.ln_evidence_error()),
-                || pool.effective_size(),
-            );
-            // The factor by which the sample is too small.
-            shortfall = (error / self.ln_evidence_error)
-                .powi(2)
-                .max(self.effective_sample_size as f64 / effective_size);
-            target.record(Level::new(ln_evidence, shortfall.ln()));
+            shortfall = tolerances.record_shortfall(&pool, target);
             if shortfall <= 1.0 {
                 return Ok((pool, None));
             }
-            let missing = pool.draws as f64 * (1.1 * shortfall - 1.0).min(MAX_GROWTH);
-            size = (missing as usize).min(largest).max(self.samples_per_level);
+            size = next_size(&pool, shortfall, target.dimension()).max(self.samples_per_level);
         }
-        Ok((
-            pool,
-            Some(format!("after max_passes, the tolerances need {shortfall:.1} times the samples")),
-        ))
+        Ok((pool, Some(Tolerances::missed(shortfall))))
     }
+}
+
+/// The errors at which pooling ends.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Tolerances {
+    pub ln_evidence_error: f64,
+    pub effective_size: f64,
+}
+
+impl Tolerances {
+    /// The factor by which the `pool` is too small. It is also recorded as a level.
+    pub(super) fn record_shortfall(&self, pool: &Sample, target: &mut impl Target) -> f64 {
+        let ((ln_evidence, error), effective_size) = rayon::join(
+            || (pool.ln_evidence(), pool.ln_evidence_error()),
+            || pool.effective_size(),
+        );
+        let shortfall =
+            (error / self.ln_evidence_error).powi(2).max(self.effective_size / effective_size);
+        target.record(Level::new(ln_evidence, shortfall.ln()));
+        shortfall
+    }
+
+    /// The reason to give when the passes have run out.
+    pub(super) fn missed(shortfall: f64) -> String {
+        format!("after max_passes, the tolerances need {shortfall:.1} times the samples")
+    }
+}
+
+/// The samples that would make up the pool's `shortfall`, as far as one pass may hold them.
+pub(super) fn next_size(pool: &Sample, shortfall: f64, dimension: usize) -> usize {
+    let missing = pool.draws as f64 * (1.1 * shortfall - 1.0).min(MAX_GROWTH);
+    (missing as usize).min(MAX_LATER_SAMPLES).min(MAX_COORDINATES / dimension)
 }

@@ -1,0 +1,137 @@
+//! Tempered sequential Monte Carlo (Ching and Chen, 2007; Betz, Papaioannou and Straub, 2016),
+//! repeated and pooled until its passes agree and its measured errors are small enough.
+
+use super::agreement::Findings;
+use super::mixture::Mixture;
+use super::particles::{Ending, Particles};
+use super::passes::{Tolerances, next_size};
+use super::{Sample, Target};
+use crate::error::Error;
+use crate::numerics::random::Streams;
+
+/// The passes that must agree, if so many are allowed.
+const MIN_PASSES: usize = 3;
+/// A small pass is a rough look, and its kernel too rough to repay many sweeps.
+const PARTICLES_PER_SWEEP: usize = 100;
+/// The limits of that bound on the sweeps of a stage. Past the upper one, more particles do more.
+const FEWEST_MAX_SWEEPS: usize = 5;
+const MAX_SWEEPS: usize = 20;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Tempering {
+    /// The particles of the first pass, and the fewest of a later one.
+    pub particles: usize,
+    pub effective_size: f64,
+    pub ln_evidence_error: f64,
+    pub max_passes: usize,
+    pub max_stages: usize,
+}
+
+impl Default for Tempering {
+    fn default() -> Self {
+        Self {
+            particles: 2000,
+            effective_size: 2000.0,
+            ln_evidence_error: 0.05,
+            max_passes: 8,
+            max_stages: 500,
+        }
+    }
+}
+
+impl Tempering {
+    /// The pooled sample, and the reason if it falls short. Every pass begins at `start`.
+    pub(crate) fn run(
+        &self,
+        target: &mut impl Target,
+        start: &Mixture,
+        streams: &mut Streams,
+    ) -> Result<(Sample, Option<String>), Error> {
+        let tolerances = Tolerances {
+            ln_evidence_error: self.ln_evidence_error,
+            effective_size: self.effective_size,
+        };
+        let (mut pool, mut earlier) = (Sample::default(), Vec::<Findings>::new());
+        let (mut size, mut shortfall) = (self.particles, f64::INFINITY);
+        for passes in 1..=self.max_passes {
+            let max_sweeps = (size / PARTICLES_PER_SWEEP).clamp(FEWEST_MAX_SWEEPS, MAX_SWEEPS);
+            let mut particles = Particles::draw(target, start, size, streams)?;
+            let ending = particles.temper(target, self.max_stages, max_sweeps, streams)?;
+            let pass = particles.into_sample();
+            let mut agreed = true;
+            match ending {
+                Ending::Arrived => {
+                    let findings = Findings::of(&pass);
+                    agreed = earlier.iter().all(|other| findings.agrees_with(other));
+                    earlier.push(findings);
+                }
+                // Where an earlier pass found some likelihood, this is a valid estimate of zero.
+                Ending::InVain if pool.draws > 0 => {}
+                Ending::InVain => return Ok((pass, Some("no draw had any likelihood".to_owned()))),
+                // A pass that stopped short has far more variance than a whole one.
+                Ending::Short => {
+                    let reason = "the levels did not reach the posterior within max_levels";
+                    return Ok((if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned())));
+                }
+            }
+            pool.merge(pass);
+            shortfall = tolerances.record_shortfall(&pool, target);
+            if !agreed {
+                return Ok((pool, Some("independent passes disagree".to_owned())));
+            }
+            let owed = MIN_PASSES.min(self.max_passes).saturating_sub(passes);
+            if shortfall <= 1.0 && owed == 0 {
+                return Ok((pool, None));
+            }
+            size =
+                (next_size(&pool, shortfall, target.dimension()) / owed.max(1)).max(self.particles);
+        }
+        Ok((pool, Some(Tolerances::missed(shortfall))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::ellipsoid::Ellipsoid;
+    use crate::sampler::mixture::Component;
+    use crate::sampler::testing::Formula;
+
+    const ROUGH: Tempering = Tempering {
+        particles: 500,
+        effective_size: 100.0,
+        ln_evidence_error: 0.5,
+        max_passes: 1,
+        max_stages: 100,
+    };
+
+    /// Each coordinate is observed as 1 with noise 0.1, and the first must be above its posterior mean.
+    fn half_peak(x: &[f64]) -> f64 {
+        let misfit: f64 = x.iter().map(|x| 50.0 * (x - 1.0).powi(2)).sum();
+        if x[0] > 1.0 / 1.01 { -misfit } else { f64::NEG_INFINITY }
+    }
+
+    #[test]
+    fn any_start_gives_the_evidence_in_a_cheap_pass() {
+        let truth = 0.5_f64.ln() - 1.5 * (101_f64.ln() + 1.0 / 1.01);
+        let aside = Component { share: 1.0, shape: Ellipsoid::sphere(vec![1.3; 3], 0.3) };
+        for start in [Mixture::prior(3), Mixture::new(3, vec![aside])] {
+            let mut target = Formula::new(3, half_peak);
+            let (sample, shortfall) = ROUGH.run(&mut target, &start, &mut Streams::new(0)).unwrap();
+            assert!(shortfall.is_none() && target.calls < 30_000);
+            assert!((sample.ln_evidence() - truth).abs() < 4.5 * sample.ln_evidence_error());
+        }
+    }
+
+    #[test]
+    fn a_pass_that_is_cut_short_leaves_a_finite_estimate() {
+        for max_calls in [100, 500, 501, 1000, 2750] {
+            let mut target = Formula::new(3, half_peak);
+            target.max_calls = max_calls;
+            let (sample, shortfall) =
+                ROUGH.run(&mut target, &Mixture::prior(3), &mut Streams::new(0)).unwrap();
+            assert!(shortfall.is_some() && target.calls == max_calls);
+            assert!(sample.ln_evidence().is_finite() && sample.ln_evidence_error().is_finite());
+        }
+    }
+}
