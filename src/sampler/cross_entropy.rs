@@ -4,6 +4,7 @@
 //! where a moving threshold would use only the best (Papaioannou, Geyer and Straub, 2019).
 
 use super::mixture::Mixture;
+use super::opening::Opening;
 use super::witness::Witnesses;
 use super::{MAX_COORDINATES, Sample, Target, mixture_fit};
 use crate::error::Error;
@@ -92,18 +93,17 @@ impl CrossEntropy {
         streams: &mut Streams,
     ) -> Result<bool, Error> {
         for round in 1..=plan.max_rounds {
-            let mut points = self.proposal.draw(plan.samples_per_round, streams);
-            let values = target.evaluate(&points)?;
-            points.truncate(values.len() * target.dimension());
-            let ln_ratios = self.proposal.ln_ratios(&points);
+            let Opening { points, values, ln_share, is_cut } =
+                Opening::draw(target, &self.proposal, plan.samples_per_round, streams)?;
+            let mut ln_ratios = self.proposal.ln_ratios(&points);
+            ln_ratios.iter_mut().for_each(|ratio| *ratio += ln_share);
             let draws = Sample::independent(points, tempered(&values, &ln_ratios, 1.0));
             self.witnesses.note(&draws, &values);
             let ln_weights = self.absorb(draws.clone(), &values, &ln_ratios);
-            let empty = round >= MAX_EMPTY_ROUNDS && self.sample().weight_balance() == 0.0;
-            if empty
-                || values.len() < plan.samples_per_round
-                || self.pool.points.len() > MAX_POOL_COORDINATES
-            {
+            // A round that searched has done all that more rounds could.
+            let empty = (round >= MAX_EMPTY_ROUNDS || ln_share < 0.0)
+                && self.sample().weight_balance() == 0.0;
+            if empty || is_cut || self.pool.points.len() > MAX_POOL_COORDINATES {
                 break;
             }
 

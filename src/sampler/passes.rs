@@ -1,5 +1,6 @@
 //! Subset simulation repeated and pooled until its measured errors are small enough.
 
+use super::opening::Opening;
 use super::subset::Subset;
 use super::{MAX_COORDINATES, Sample, Target};
 use crate::error::Error;
@@ -47,12 +48,16 @@ impl Passes {
         let (mut pool, mut size) = (Sample::default(), self.samples_per_level);
         let mut shortfall = f64::INFINITY;
         for _ in 0..self.max_passes {
-            let mut subset = Subset::from_prior(target, size, streams)?;
+            let dimension = target.dimension();
+            let opening =
+                Opening::draw_with(target, size, |count| streams.normal_points(count, dimension))?;
+            let is_whole = !opening.is_cut;
+            let mut subset = Subset::from_opening(opening, target);
             let arrived =
                 subset.descend(target, self.level_probability, self.max_levels, streams)?;
             let pass = subset.into_sample();
             // A pass that finds no likelihood where an earlier one did is a valid estimate of zero.
-            let in_vain = pool.draws > 0 && pass.draws == size && pass.weight_balance() == 0.0;
+            let in_vain = pool.draws > 0 && is_whole && pass.weight_balance() == 0.0;
             if !arrived && !in_vain {
                 // A pass that stopped short has far more variance than a whole one.
                 let reason = "the levels did not reach the posterior within max_levels";
@@ -63,7 +68,7 @@ impl Passes {
             if shortfall <= 1.0 {
                 return Ok((pool, None));
             }
-            size = next_size(&pool, shortfall, target.dimension()).max(self.samples_per_level);
+            size = next_size(&pool, shortfall, dimension).max(self.samples_per_level);
         }
         Ok((pool, Some(Tolerances::missed(shortfall))))
     }

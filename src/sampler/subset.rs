@@ -8,6 +8,7 @@ use std::f64::consts::LN_2;
 use rayon::prelude::*;
 
 use super::conditional::ConditionalSampler;
+use super::opening::Opening;
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::evaluate::Level;
@@ -47,16 +48,23 @@ impl Subset {
         let mut points = streams.normal_points(size, dimension);
         let values = target.evaluate(&points)?;
         points.truncate(values.len() * dimension);
-        Ok(Self {
+        let is_cut = values.len() < size;
+        Ok(Self::from_opening(Opening { points, values, ln_share: 0.0, is_cut }, target))
+    }
+
+    /// The first level, from draws of the prior.
+    pub(super) fn from_opening(opening: Opening, target: &impl Target) -> Self {
+        let Opening { points, values, ln_share, .. } = opening;
+        Self {
             points,
             families: (0..values.len()).collect(),
             threshold: f64::NEG_INFINITY,
-            ln_probability: 0.0,
+            ln_probability: ln_share,
             bound: max(&values).max(target.bound()),
             values,
-            sampler: ConditionalSampler::new(dimension),
+            sampler: ConditionalSampler::new(target.dimension()),
             spare: Spare::default(),
-        })
+        }
     }
 
     /// Adds levels of about `probability` each. Returns whether they reached the posterior.
