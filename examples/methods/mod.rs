@@ -8,6 +8,7 @@ pub const METHODS: &[NamedMethod] = &[
     ("monte-carlo", || Box::new(MonteCarlo::default())),
     ("subset-simulation", || Box::new(SubsetSimulation::default())),
     ("importance-sampling", || Box::new(ImportanceSampling::default())),
+    ("transitional-mcmc", || Box::new(TransitionalMcmc::default())),
     ("buak-mcs", || Box::new(BuakMcs::default())),
     ("buak-sus", || Box::new(BuakSus::default())),
     ("bus-ssak", || Box::new(BusSsak::default())),

@@ -23,6 +23,9 @@ const MAX_PASSES: usize = 32;
 /// growing power. Independent passes are pooled until both tolerances are met. It has converged only
 /// if they also agree.
 ///
+/// While fewer than one in twenty of its first points have a likelihood above zero, it goes on drawing
+/// from the prior: up to the budget, or without one up to a million draws for each search.
+///
 #[doc = example!("TransitionalMcmc::default().ln_evidence_error(0.03)")]
 #[derive(Debug, Clone, Default)]
 #[must_use]

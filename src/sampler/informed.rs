@@ -76,21 +76,22 @@ fn lifted(component: &Component, basis: &DMatrix<f64>, origin: &DVector<f64>) ->
 mod tests {
     use super::*;
     use crate::numerics::random::Streams;
-    use crate::sampler::mixture_fit;
+    use crate::numerics::weights::equal;
 
     #[test]
     fn one_thin_direction_among_fifty_is_found() {
-        let mut streams = Streams::new(0);
-        let mut points = streams.normal_points(1000, 50);
+        let mut points = Streams::new(0).normal_points(1000, 50);
         points.iter_mut().step_by(50).for_each(|x| *x = 2.0 + 0.01 * *x);
         let ln_weights = [0.0; 1000];
         let mixture = fit(&points, &ln_weights, |reduced| {
             assert_eq!(reduced.len(), 1000);
-            mixture_fit::fit(reduced, &ln_weights, 1, &mut streams.stream())
+            let (mean, covariance) = moments(reduced, &equal(1000));
+            let shape = Ellipsoid::new(mean, &covariance).ok()?;
+            Some(Mixture::new(1, vec![Component { share: 1.0, shape }]))
         });
         let shape = mixture.unwrap().components(1.0).next().unwrap().shape;
-        // The stretch is 5%, and the standard error of a log sd is 1 / √2000.
-        assert!((shape.ln_volume() - 0.0105_f64.ln()).abs() < 4.5 / 2000_f64.sqrt());
+        // The choice thins it by 2.5% and the stretch adds 5%. A log sd scatters by 1 / √2000.
+        assert!((shape.ln_volume() - 0.01025_f64.ln()).abs() < 4.5 / 2000_f64.sqrt());
         assert!((shape.centre()[0] - 2.0).abs() < 4.5 * 0.01 / 1000_f64.sqrt());
     }
 }

@@ -13,6 +13,8 @@ use crate::numerics::random::{Stream, Streams};
 use crate::numerics::weights::{normalised, quantiles};
 
 const MAX_COMPONENTS: usize = 32;
+/// The components times the square of the dimension, which is the cost of a density. Two are always allowed.
+const MAX_ENTRIES: usize = 30_000;
 /// Above this, a thousand particles cannot support several full covariances.
 const MAX_FULL_DIMENSION: usize = 12;
 /// The weight of the worst explained points, and the share of the mixture that is fitted to them.
@@ -63,10 +65,11 @@ fn fit_once(
     detail: Detail,
     stream: &mut Stream,
 ) -> Option<Mixture> {
-    let mut fit = |points: &[f64]| {
-        mixture_fit::fit_in_detail(points, ln_weights, MAX_COMPONENTS, detail, stream)
-    };
-    if points.len() > MAX_FULL_DIMENSION * ln_weights.len() {
+    let dimension = (points.len() / ln_weights.len().max(1)).max(1);
+    let components = (MAX_ENTRIES / dimension.pow(2)).clamp(2, MAX_COMPONENTS);
+    let mut fit =
+        |points: &[f64]| mixture_fit::fit_in_detail(points, ln_weights, components, detail, stream);
+    if dimension > MAX_FULL_DIMENSION {
         informed::fit(points, ln_weights, fit)
     } else {
         fit(points)

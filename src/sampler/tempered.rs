@@ -53,6 +53,8 @@ impl Tempering {
         };
         let (mut pool, mut earlier) = (Sample::default(), Vec::<Findings>::new());
         let (mut size, mut shortfall) = (self.particles, f64::INFINITY);
+        // Each pass's first family in the pool.
+        let mut firsts = Vec::new();
         for passes in 1..=self.max_passes {
             let max_sweeps = (size / PARTICLES_PER_SWEEP).clamp(FEWEST_MAX_SWEEPS, MAX_SWEEPS);
             let mut particles = Particles::draw(target, start, size, streams)?;
@@ -74,10 +76,18 @@ impl Tempering {
                     return Ok((if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned())));
                 }
             }
+            firsts.push(pool.draws);
             pool.merge(pass);
+            if !agreed {
+                // The families within a pass have shared its error, so they count as one.
+                let pass_of = |family| firsts[firsts.partition_point(|&first| first <= family) - 1];
+                pool.families.iter_mut().for_each(|family| *family = pass_of(*family));
+            }
             shortfall = tolerances.record_shortfall(&pool, target);
             if !agreed {
-                return Ok((pool, Some("independent passes disagree".to_owned())));
+                let reason =
+                    "independent passes disagree, so a mode or a tail needs more particles";
+                return Ok((pool, Some(reason.to_owned())));
             }
             let owed = MIN_PASSES.min(self.max_passes).saturating_sub(passes);
             if shortfall <= 1.0 && owed == 0 {
@@ -92,6 +102,8 @@ impl Tempering {
 
 #[cfg(test)]
 mod tests {
+    use std::cell::Cell;
+
     use super::*;
     use crate::numerics::ellipsoid::Ellipsoid;
     use crate::sampler::mixture::Component;
@@ -121,6 +133,23 @@ mod tests {
             assert!(shortfall.is_none() && target.calls < 30_000);
             assert!((sample.ln_evidence() - truth).abs() < 4.5 * sample.ln_evidence_error());
         }
+    }
+
+    #[test]
+    fn passes_that_disagree_fall_short_and_widen_the_error() {
+        let mut alone = Formula::new(3, half_peak);
+        ROUGH.run(&mut alone, &Mixture::prior(3), &mut Streams::new(0)).unwrap();
+        // The second pass sees another mode, of the same evidence.
+        let calls = Cell::new(0);
+        let mut target = Formula::new(3, |x: &[f64]| {
+            let is_first = calls.replace(calls.get() + 1) < alone.calls;
+            half_peak(&[x[0], x[1], if is_first { x[2] } else { -x[2] }])
+        });
+        let (sample, shortfall) = Tempering { max_passes: 8, ..ROUGH }
+            .run(&mut target, &Mixture::prior(3), &mut Streams::new(0))
+            .unwrap();
+        assert!(shortfall.unwrap().contains("disagree"));
+        assert!(sample.ln_evidence_error() > 0.5 && sample.effective_size() < 10.0);
     }
 
     #[test]

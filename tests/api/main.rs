@@ -20,4 +20,5 @@ mod programs;
 mod settings;
 mod support;
 mod surrogates;
+mod transitional;
 mod umbridge;
