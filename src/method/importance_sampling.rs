@@ -14,7 +14,11 @@ const MAX_DIMENSION: usize = 100;
 /// Importance sampling from a Gaussian mixture fitted by cross-entropy, on the true model.
 ///
 /// Up to a few tens of inputs it needs the fewest calls of the methods without a surrogate. It
-/// refuses more than 100.
+/// refuses more than 100. It ends when the effective sample size is reached and the weights have no
+/// heavy tail, which on a thin, bent ridge or in a funnel may be never.
+///
+/// While fewer than one in twenty of its first points have a likelihood above zero, it goes on drawing
+/// from the prior: up to the budget, or without one up to a million draws for each search.
 ///
 #[doc = example!("ImportanceSampling::default().effective_sample_size(5000)")]
 #[derive(Debug, Clone)]
@@ -96,11 +100,10 @@ impl Method for ImportanceSampling {
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
         let (dimension, mut streams) = (evaluator.dimension(), Streams::new(evaluator.seed()));
-        let mut sampler = CrossEntropy::from_prior(dimension);
+        let mut sampler = CrossEntropy::from_prior(dimension).checking_tails();
         let reached = sampler.run(evaluator, self.plan(dimension), &mut streams)?;
         let shortfall = (!reached).then(|| {
-            "the effective sample size was not reached within max_levels or the memory limit"
-                .to_owned()
+            "the weights were still too uneven at max_levels or the memory limit".to_owned()
         });
         Ok(Estimate::from_sample(sampler.sample().clone(), Status::unless(shortfall)))
     }

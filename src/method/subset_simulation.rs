@@ -17,6 +17,9 @@ const MAX_PASSES: usize = 32;
 /// One pass descends from the prior to the posterior. Its errors are measured, and further passes,
 /// sized to what is missing, are pooled with it until both tolerances are met.
 ///
+/// While fewer than one in twenty of its first points have a likelihood above zero, it goes on drawing
+/// from the prior: up to the budget, or without one up to a million draws for each search.
+///
 #[doc = example!("SubsetSimulation::default().ln_evidence_error(0.05)")]
 #[derive(Debug, Clone, Default)]
 #[must_use]

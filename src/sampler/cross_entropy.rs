@@ -22,6 +22,9 @@ const MAX_POOR_ROUNDS: usize = 4;
 const OUTCLASSED: f64 = 4.0;
 /// Rounds that find no likelihood at all before the search is given up.
 const MAX_EMPTY_ROUNDS: usize = 5;
+/// Heavier weights betray a tail that the mixture does not reach, and that the effective size cannot
+/// see. The variance is infinite from a half on, and the estimate scatters by about a tenth of itself.
+const MAX_TAIL_INDEX: f64 = 0.45;
 const MAX_POOL_COORDINATES: usize = 4 * MAX_COORDINATES;
 
 #[derive(Debug, Clone, Copy)]
@@ -53,6 +56,7 @@ pub(crate) struct CrossEntropy {
     witnesses: Witnesses,
     /// Whether the pool was drawn from a mixture that has since been found to miss something.
     pool_is_stale: bool,
+    checks_tails: bool,
 }
 
 impl CrossEntropy {
@@ -70,7 +74,13 @@ impl CrossEntropy {
             fallback: Sample::default(),
             witnesses: Witnesses::default(),
             pool_is_stale: false,
+            checks_tails: false,
         }
+    }
+
+    /// Also goes on while the weights have a heavy tail.
+    pub(crate) fn checking_tails(self) -> Self {
+        Self { checks_tails: true, ..self }
     }
 
     pub(crate) fn proposal(&self) -> &Mixture {
@@ -85,7 +95,7 @@ impl CrossEntropy {
         }
     }
 
-    /// Draws and refits by turns. Returns whether the effective size was reached.
+    /// Draws and refits by turns. Returns whether the stopping rule was met.
     pub(crate) fn run(
         &mut self,
         target: &mut impl Target,
@@ -119,7 +129,10 @@ impl CrossEntropy {
                 self.proposal = self.witnesses.patched(&fitted);
             }
             let size = if self.pool_is_stale { 1.0 } else { self.pool.effective_size().max(1.0) };
-            let distance = (plan.effective_size / size).ln() - self.power.max(1e-110).ln();
+            let mut distance = (plan.effective_size / size).ln() - self.power.max(1e-110).ln();
+            if self.checks_tails && distance <= 0.0 {
+                distance = (self.pool.tail_index().max(0.0) / MAX_TAIL_INDEX).ln();
+            }
             target.record(Level::new(self.sample().ln_evidence(), distance));
             if distance <= 0.0 {
                 self.fallback = Sample::default();
