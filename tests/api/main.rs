@@ -10,6 +10,7 @@ mod faults;
 mod fields;
 mod figures;
 mod files;
+mod hard_shapes;
 mod journal;
 mod kriging;
 mod likelihoods;
