@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod active;
 mod analysis;
 #[cfg(feature = "benchmarks")]
 pub mod benchmarks;
@@ -12,10 +13,10 @@ pub mod external;
 mod files;
 #[cfg(feature = "io")]
 pub mod io;
-mod learning;
 mod likelihood;
 mod method;
 mod numerics;
+mod optimise;
 #[cfg(feature = "plot")]
 pub mod plot;
 mod posterior;
@@ -24,6 +25,7 @@ mod sampler;
 mod surrogate;
 #[cfg(any(feature = "external", feature = "io"))]
 mod text;
+mod tuning;
 mod update;
 
 /// The version of nalgebra whose matrices the API uses.
@@ -41,7 +43,8 @@ pub use method::{
     Qak, SubsetSimulation, TransitionalMcmc,
 };
 pub use posterior::{
-    Correction, Estimate, Mode, Posterior, Route, Status, TrainedSurrogate, Warning,
+    Accuracy, Correction, Coverage, Estimate, Mode, Posterior, Route, Status, TrainedSurrogate,
+    Warning,
 };
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};
 pub use surrogate::{

@@ -15,7 +15,7 @@ use crate::sampler::{MAX_COORDINATES, Target};
 /// The evaluator takes a larger size for an infinity.
 const MAX_MARGIN: f64 = 1e99;
 /// With a larger mean sd of `ln L` where failure lies, a surrogate does not know that region.
-const MAX_DOUBT: f64 = 0.3;
+const MAX_SD: f64 = 0.3;
 
 type LimitState<'a> = Box<dyn Fn(&[f64]) -> Result<f64, ModelError> + Sync + 'a>;
 
@@ -98,7 +98,7 @@ impl<'a> Reliability<'a> {
     /// Conditions on the data through a trained surrogate, at no calls.
     ///
     /// Its parameters are found by name, so the prior here may have more, such as a future load. The
-    /// surrogate's doubt where failure lies is added to the coefficient of variation. If it is large,
+    /// surrogate's uncertainty where failure lies is added to the coefficient of variation. If it is large,
     /// the result is not converged: update again with a smaller [tolerance](crate::Auto::tolerance).
     /// As in the posterior, parameters at which it expects a run to fail are left out.
     pub fn given_stand_in(self, stand_in: &'a StandIn<'a>) -> Self {
@@ -151,12 +151,15 @@ impl<'a> Reliability<'a> {
                 .collect::<Result<_, _>>()?,
             _ => Vec::new(),
         };
-        let forecast = |parameters: &[f64]| match self.data {
-            Some(Data::Surrogate(surrogate)) => surrogate.forecast(&gather(parameters, 1, &places)),
+        let ln_likelihood_and_sd = |parameters: &[f64]| match self.data {
+            Some(Data::Surrogate(surrogate)) => {
+                surrogate.ln_likelihood_and_sd(&gather(parameters, 1, &places))
+            }
             _ => Ok((0.0, 0.0)),
         };
-        let predicted =
-            LogLikelihood::new(|parameters: &[f64]| forecast(parameters).map(|(value, _)| value));
+        let predicted = LogLikelihood::new(|parameters: &[f64]| {
+            ln_likelihood_and_sd(parameters).map(|(value, _)| value)
+        });
         let negated = LogLikelihood::new(|parameters: &[f64]| {
             (self.limit_state)(parameters).map(|margin| -margin.clamp(-MAX_MARGIN, MAX_MARGIN))
         });
@@ -184,10 +187,12 @@ impl<'a> Reliability<'a> {
         }
 
         let hits = prior::parameters(self.prior, names.len(), &lower.hits);
-        let sds: Vec<f64> =
-            hits.chunks_exact(names.len()).filter_map(|hit| Some(forecast(hit).ok()?.1)).collect();
-        let doubt = sds.iter().sum::<f64>() / sds.len().max(1) as f64;
-        let unknown = (doubt > MAX_DOUBT)
+        let sds: Vec<f64> = hits
+            .chunks_exact(names.len())
+            .filter_map(|hit| Some(ln_likelihood_and_sd(hit).ok()?.1))
+            .collect();
+        let uncertainty = sds.iter().sum::<f64>() / sds.len().max(1) as f64;
+        let unknown = (uncertainty > MAX_SD)
             .then_some("the surrogate is too unsure of the likelihood where failure lies");
         let failed_likelihood_runs = data.as_ref().map_or(0, |data| data.failures().count);
         let hidden = "runs of the likelihood failed on the way to failure, and the probability leaves those parameters out";
@@ -199,7 +204,7 @@ impl<'a> Reliability<'a> {
             && counted.into_iter().chain([&event]).any(|own| own.halt().is_some());
         Ok(FailureProbability {
             probability: lower.probability,
-            coefficient_of_variation: lower.coefficient_of_variation.hypot(doubt),
+            coefficient_of_variation: lower.coefficient_of_variation.hypot(uncertainty),
             upper_bound: upper.map_or(0.0, |upper| upper.bound).max(lower.bound),
             calls: event.calls(),
             failed_runs: event.failures().count,

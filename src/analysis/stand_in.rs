@@ -1,23 +1,14 @@
 //! A trained surrogate in the place of the model.
 
+use crate::active::design::Design;
+use crate::active::emulator::EmulatorOf;
 use crate::debug::debug_by_fields;
 use crate::error::Error;
-use crate::learning::emulator::Emulator;
-use crate::learning::outputs::emulator::Emulator as OutputEmulator;
-use crate::learning::space::{Chart, Space};
-use crate::learning::training::TrainingSet;
-use crate::likelihood::residuals::Residuals;
 use crate::likelihood::{Likelihood, Model, ModelError};
 use crate::numerics::points::row;
 use crate::numerics::rounding::agree;
 use crate::posterior::TrainedSurrogate;
 use crate::prior::{self, Prior};
-use crate::surrogate::{Kernel, Kriging};
-
-enum Learned<'a> {
-    Outputs(Box<OutputEmulator<'a>>),
-    LnLikelihood(Box<Emulator<'a, Kriging>>),
-}
 
 /// A [`TrainedSurrogate`] as a [`Likelihood`], and as a [`Model`] of the observed outputs if it has them.
 ///
@@ -26,7 +17,7 @@ enum Learned<'a> {
 pub struct StandIn<'a> {
     prior: &'a dyn Prior,
     pub(super) names: Vec<String>,
-    learned: Learned<'a>,
+    emulator: EmulatorOf<'a, 'static>,
 }
 
 debug_by_fields!(StandIn<'_>: names);
@@ -69,7 +60,7 @@ impl TrainedSurrogate {
         if names != self.names || self.points.len() != runs * prior.dimension() || !same_prior() {
             return Err(foreign("another prior"));
         }
-        let learned = if self.has_outputs() {
+        let observations = if self.has_outputs() {
             let observations = likelihood
                 .observations()
                 .filter(|own| own.output_count() * runs == self.outputs.len());
@@ -89,22 +80,15 @@ impl TrainedSurrogate {
             }) {
                 return Err(foreign("other measurements or noise"));
             }
-            let residuals = Residuals::new(observations, prior);
-            let training =
-                TrainingSet::restored(Chart::without(prior, &residuals.noise_parameters()), self)?;
-            Learned::Outputs(Box::new(OutputEmulator::restored(
-                training,
-                residuals,
-                &self.patches,
-            )?))
+            Some(observations)
         } else {
-            let training = TrainingSet::restored(Chart::new(prior, Space::Standard), self)?;
-            Learned::LnLikelihood(Box::new(Emulator::settled(
-                Kriging::default().kernel(Kernel::Gaussian),
-                training,
-            )?))
+            None
         };
-        Ok(StandIn { prior, names, learned })
+        Ok(StandIn {
+            prior,
+            names,
+            emulator: EmulatorOf::restored(Design::of(prior, observations), self)?,
+        })
     }
 }
 
@@ -124,33 +108,27 @@ impl StandIn<'_> {
     }
 
     /// `ln L` and its standard deviation.
-    pub(super) fn forecast(&self, parameters: &[f64]) -> Result<(f64, f64), ModelError> {
-        let point = self.point(parameters)?;
-        match &self.learned {
-            Learned::Outputs(emulator) => emulator.ln_likelihood_and_sd(&point),
-            Learned::LnLikelihood(emulator) => emulator
-                .beliefs(&point)
-                .map(|beliefs| (beliefs[0].credible(emulator.training.best()), beliefs[0].sd)),
-        }
-        .map_err(|error| ModelError::Fatal(error.to_string()))
+    pub(super) fn ln_likelihood_and_sd(
+        &self,
+        parameters: &[f64],
+    ) -> Result<(f64, f64), ModelError> {
+        self.emulator.extrapolated(&self.point(parameters)?).map_err(fatal)
     }
 }
 
 impl Likelihood for StandIn<'_> {
     fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
-        Ok(self.forecast(parameters)?.0)
+        Ok(self.ln_likelihood_and_sd(parameters)?.0)
     }
 }
 
 impl Model for StandIn<'_> {
     fn evaluate(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
-        match &self.learned {
-            Learned::Outputs(emulator) => emulator
-                .outputs(&self.point(parameters)?)
-                .map_err(|error| ModelError::Fatal(error.to_string())),
-            Learned::LnLikelihood(_) => {
-                Err(ModelError::Fatal("this surrogate knows only ln L, and no outputs".to_owned()))
-            }
-        }
+        let outputs = self.emulator.outputs(&self.point(parameters)?).map_err(fatal)?;
+        outputs.ok_or_else(|| fatal("this surrogate knows only ln L, and no outputs"))
     }
+}
+
+fn fatal(reason: impl ToString) -> ModelError {
+    ModelError::Fatal(reason.to_string())
 }

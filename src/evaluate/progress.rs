@@ -17,7 +17,7 @@ pub struct Level {
     pub distance: f64,
     /// A subset's probability, given the one before.
     pub probability: Option<f64>,
-    /// The 95% band that a surrogate's doubt puts around that probability.
+    /// The 95% band that a surrogate's uncertainty puts around that probability.
     pub probability_band: Option<(f64, f64)>,
     /// The share of proposals that were accepted, in methods that accept and reject.
     pub acceptance_rate: Option<f64>,

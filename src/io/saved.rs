@@ -1,4 +1,4 @@
-//! Format 1 of a saved posterior and of a saved surrogate.
+//! The formats of a saved posterior and of a saved surrogate.
 
 use std::path::Path;
 
@@ -6,14 +6,18 @@ use super::bytes::{Stored, load, save, stored};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::posterior::{
-    Correction, PatchRecord, Posterior, Route, Status, TrainedSurrogate, Warning,
+    Accuracy, Correction, Coverage, Posterior, RegionRecord, Route, Status, SurrogateRecord,
+    TrainedSurrogate, Warning,
 };
 use crate::surrogate::{Form, Kernel, Trend};
 
 stored!(struct Posterior {
     names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_variation_bound,
-    calls, batches, failed_runs, route, correction, status, warnings, levels, surrogate
+    calls, batches, failed_runs, route, correction, status, warnings, levels, surrogate;
+    since 2: accuracy, coverage
 });
+stored!(struct Accuracy { is_met, error, tolerance, confirming_runs, roughness });
+stored!(struct Coverage { is_met, exploring_runs, searches, modes, unseen_share });
 stored!(struct Level { calls, ln_evidence, distance, probability, probability_band, acceptance_rate });
 stored!(struct Correction { runs, effective_sample_size, pareto_shape });
 stored!(enum Route {
@@ -30,9 +34,10 @@ stored!(enum Warning {
     6 => PriorConflict { probability: probability },
     7 => SeveralSummits { summits: summits, climbs: climbs }
 });
-stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, void_sites, patches });
-stored!(struct PatchRecord { centre, axes, radius, anchor, knee, form });
-stored!(struct Form { kernel, trend, ln_lengths });
+stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, failed_sites, surrogates; since 2: modes });
+stored!(struct SurrogateRecord { region, anchor, knee, form; since 2: members });
+stored!(struct RegionRecord { centre, axes, radius });
+stored!(struct Form { kernel, trend, ln_lengths; since 2: noise });
 stored!(enum Kernel { 0 => Gaussian {}, 1 => Matern52 {}, 2 => Matern32 {}, 3 => Exponential {}, 4 => ProductMatern52 {} });
 stored!(enum Trend { 0 => Constant {}, 1 => Linear {}, 2 => Quadratic {} });
 
@@ -78,12 +83,18 @@ impl TrainedSurrogate {
     }
 
     fn is_sound(&self) -> bool {
-        let is_sound = |patch: &PatchRecord| {
-            let (size, lengths) = (patch.centre.len(), &patch.form.ln_lengths);
-            patch.axes.len() == size * size
-                && lengths.len() == size
-                && patch.knee > 0.0
-                && are_finite(&[&patch.centre, &patch.axes, lengths])
+        let is_region = |RegionRecord { centre, axes, radius }: &RegionRecord| {
+            axes.len() == centre.len() * centre.len()
+                && *radius > 0.0
+                && are_finite(&[centre, axes])
+        };
+        let is_sound = |SurrogateRecord { region, knee, form, members, .. }: &SurrogateRecord| {
+            is_region(region)
+                && form.ln_lengths.len() == region.centre.len()
+                && *knee > 0.0
+                && form.noise >= 0.0
+                && are_finite(&[&form.ln_lengths, &[form.noise]])
+                && members.is_sorted()
         };
         self.values.len() >= 2
             && self.values.len().checked_mul(self.names.len()) == Some(self.parameters.len())
@@ -92,8 +103,10 @@ impl TrainedSurrogate {
                 &self.parameters,
                 &self.values,
                 &self.outputs,
-                &self.void_sites,
+                &self.failed_sites,
             ])
-            && self.patches.iter().all(is_sound)
+            && self.surrogates.iter().all(is_sound)
+            && self.modes.iter().all(is_region)
+            && [0, self.surrogates.len()].contains(&self.modes.len())
     }
 }

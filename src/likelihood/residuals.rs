@@ -116,6 +116,14 @@ impl Residuals {
         outputs
     }
 
+    /// `ln L` of these outputs, with each unknown noise level at its typical value.
+    pub(crate) fn typical_ln_likelihood(&self, outputs: &[f64]) -> f64 {
+        let groups = self.blocks.iter().flat_map(|block| &block.groups);
+        groups
+            .map(|(group, range)| group.ln_likelihood(&outputs[range.clone()], &self.typical))
+            .sum()
+    }
+
     pub(crate) fn parameter_count(&self) -> usize {
         self.typical.len()
     }
@@ -215,6 +223,13 @@ impl Block {
             && self.outputs() > 2
             && dot(residuals, residuals) / repetitions
                 > 0.5 * spread * spread * self.outputs() as f64
+    }
+
+    /// The lag-one autocorrelation of residuals in the outputs' order, in standard errors, if the noise is
+    /// unknown. Such noise absorbs a signal that the fit has missed, but does not make it white.
+    pub(crate) fn autocorrelation_score(&self, residuals: &[f64]) -> Option<f64> {
+        let correlation = dot(residuals, residuals.get(1..)?) / dot(residuals, residuals);
+        self.unknown.map(|_| correlation * (residuals.len() as f64).sqrt())
     }
 
     /// The sum of squares that the noise must explain. An unknown level would adapt to it, and

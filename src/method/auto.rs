@@ -1,20 +1,23 @@
 //! The default method: the cheapest route that the problem and the budget allow.
 
-use super::shared::{MAX_DIMENSION, gaussian_kriging, quadratic_design};
+use super::shared::MAX_DIMENSION;
 use super::{ImportanceSampling, Method, SubsetSimulation};
+use crate::active::conclusion::{FinalSampler, conclude};
+use crate::active::correction::{FEWEST_RUNS, correct};
+use crate::active::design::Design;
+use crate::active::driver::{Driver, Interruption};
+use crate::active::goal::accuracy::{AccuratePosterior, Handover, Standard};
+use crate::active::goal::coverage::Multistart;
+use crate::active::goal::initial::InitialDesign;
+use crate::active::validation::Checks;
 use crate::error::{Error, count_within, within};
 use crate::evaluate::Evaluator;
-use crate::learning::correction::{FEWEST_RUNS, correct};
-use crate::learning::learner::{FinalSampler, Frame};
-use crate::learning::outputs::learner::Plan;
-use crate::learning::space::Space;
-use crate::learning::targets::Credible;
-use crate::learning::verification::Standard;
-use crate::likelihood::residuals::Residuals;
 use crate::posterior::{Estimate, Route, Status, Warning};
-use crate::sampler::{Target, cross_entropy};
+use crate::sampler::cross_entropy;
+use crate::tuning::{
+    PLAUSIBLE_FIT, accuracy::MOST_INPUTS_TO_FILL, auto as tuning, search::UNSEEN_SHARE,
+};
 
-const DEFAULT_TOLERANCE: f64 = 0.04;
 /// A surrogate of `ln L` needs runs in the square of the inputs before it can start.
 const MAX_INPUTS_WITHOUT_OUTPUTS: usize = 20;
 /// The most that subset simulation takes with its default settings.
@@ -23,7 +26,6 @@ const MAX_INPUTS: usize = 10_000;
 const MAX_OUTPUTS: usize = 1_000_000;
 const MAX_STUDENT_OUTPUTS: usize = 20_000;
 const MAX_CORRECTION: usize = 10_000;
-const EFFECTIVE_SIZE: f64 = 4000.0;
 /// About the fewest rounds of importance sampling, and calls of subset simulation, that converge.
 const FEWEST_ROUNDS: usize = 5;
 const FEWEST_SUBSET_CALLS: usize = 50_000;
@@ -36,10 +38,11 @@ const DISAGREEMENT: f64 = 5.0;
 ///
 /// - With [`Observations`](crate::Observations) of up to 30 random variables, it learns the model's outputs.
 /// - With only a log-likelihood of up to 20, it learns that.
-/// - Beyond those, or if the surrogate has not converged after `300 + 100 d` runs (at most 1,200) for `d`
-///   random variables, it samples the true model, provided that the budget allows.
+/// - Beyond those, or if the surrogate stalls, it samples the true model, provided that the budget allows.
 ///
-/// [`Posterior::route`](crate::Posterior::route) tells which it was.
+/// [`Posterior::route`](crate::Posterior::route) tells which it was. Where no surrogate can cover the prior,
+/// local searches find the modes. [`Posterior::accuracy`](crate::Posterior::accuracy) and
+/// [`Posterior::coverage`](crate::Posterior::coverage) report how far each has been shown.
 ///
 /// ```
 /// use bayesbus::prelude::*;
@@ -60,7 +63,7 @@ pub struct Auto {
 
 impl Default for Auto {
     fn default() -> Self {
-        Self { tolerance: DEFAULT_TOLERANCE, correction: None }
+        Self { tolerance: tuning::TOLERANCE, correction: None }
     }
 }
 
@@ -83,77 +86,99 @@ impl Auto {
         Self { correction: Some(runs), ..self }
     }
 
-    /// Learns a surrogate, unless there are too many inputs for one.
-    fn learn(&self, evaluator: &mut Evaluator<'_>) -> Result<Option<Estimate>, Error> {
-        let dimension = evaluator.dimension();
-        let tightening = DEFAULT_TOLERANCE / self.tolerance;
-        let plan = Plan {
-            tolerance: self.tolerance,
-            effort: tightening.sqrt().max(0.5),
-            effective_size: (EFFECTIVE_SIZE * tightening.powi(2).clamp(1.0, 25.0))
-                .max(2.0 * self.correction.unwrap_or(0) as f64),
-            max_runs: (300 + 100 * dimension).min(1200),
-        };
-        match evaluator.likelihood().observations() {
-            Some(observations) if dimension <= MAX_DIMENSION => {
-                count_within(
-                    "the number of outputs for Auto",
-                    observations.output_count(),
-                    1..=MAX_OUTPUTS,
-                )?;
-                count_within(
-                    "the number of outputs with Student's noise for Auto",
-                    observations.student_output_count(),
-                    0..=MAX_STUDENT_OUTPUTS,
-                )?;
-                let (estimate, emulator) =
-                    plan.run(evaluator, Residuals::new(observations, evaluator.prior()))?;
-                let estimate = Estimate { surrogate: emulator.stored(), ..estimate };
-                self.corrected(estimate, Route::OutputSurrogate, &mut &emulator, evaluator)
-            }
-            None if dimension <= MAX_INPUTS_WITHOUT_OUTPUTS => {
-                let frame = Frame {
-                    initial_runs: quadratic_design(dimension),
-                    max_runs: Some(plan.max_runs),
-                    space: Space::Standard,
-                    // This measure takes all the errors to have one sign, so it reads higher.
-                    standard: Standard {
-                        surrogate_tolerance: 2.0 * self.tolerance,
-                        sampling_tolerance: plan.effective_size.sqrt().recip(),
-                        checks: (5.0 * plan.effort).round() as usize,
-                    },
-                    sampler: FinalSampler::Importance,
-                };
-                let (estimate, emulator) =
-                    frame.run_and_keep(evaluator, &gaussian_kriging(), |_| Ok(()), |_| Ok(()))?;
-                let estimate = Estimate {
-                    surrogate: emulator.is_fitted().then(|| emulator.training.stored()),
-                    ..estimate
-                };
-                self.corrected(
-                    estimate,
-                    Route::LikelihoodSurrogate,
-                    &mut Credible(&emulator),
-                    evaluator,
-                )
-            }
-            _ => return Ok(None),
-        }
-        .map(Some)
+    /// Multiplies the search for other modes.
+    fn effort(&self) -> f64 {
+        (tuning::TOLERANCE / self.tolerance).sqrt().max(0.5)
     }
 
-    fn corrected(
-        &self,
-        estimate: Estimate,
-        route: Route,
-        surrogate: &mut impl Target,
-        evaluator: &mut Evaluator<'_>,
-    ) -> Result<Estimate, Error> {
-        let estimate = Estimate { route: Some(route), ..estimate };
-        match self.correction.filter(|_| estimate.status == Status::Converged) {
-            Some(runs) => correct(estimate, surrogate, evaluator, runs),
-            None => Ok(estimate),
+    fn standard(&self) -> Standard {
+        let tightening = (tuning::TOLERANCE / self.tolerance).powi(2).clamp(1.0, 25.0);
+        Standard {
+            tolerance: self.tolerance,
+            evidence_weight: tuning::EVIDENCE_WEIGHT,
+            effective_size: (tuning::EFFECTIVE_SIZE * tightening)
+                .max(2.0 * self.correction.unwrap_or(0) as f64),
+            checks: Checks {
+                confirming: tuning::CONFIRMING,
+                exploring: tuning::EXPLORING,
+                effort: self.effort(),
+                counts_refinements: true,
+                filling: 0,
+            },
         }
+    }
+
+    /// Learns a surrogate, unless there are too many inputs for one.
+    fn learn(&self, evaluator: &mut Evaluator<'_>) -> Result<Option<Estimate>, Error> {
+        let (dimension, observations) =
+            (evaluator.dimension(), evaluator.likelihood().observations());
+        let route = match observations {
+            Some(observations) if dimension <= MAX_DIMENSION => {
+                let (all, students) =
+                    (observations.output_count(), observations.student_output_count());
+                count_within("the number of outputs for Auto", all, 1..=MAX_OUTPUTS)?;
+                let what = "the number of outputs with Student's noise for Auto";
+                count_within(what, students, 0..=MAX_STUDENT_OUTPUTS)?;
+                Route::OutputSurrogate
+            }
+            None if dimension <= MAX_INPUTS_WITHOUT_OUTPUTS => Route::LikelihoodSurrogate,
+            _ => return Ok(None),
+        };
+        let design = Design::of(evaluator.prior(), observations);
+        let mut driver = Driver::new(evaluator, design, None, tuning::max_runs(dimension))?;
+        let mut posterior = AccuratePosterior::new(self.standard());
+        let mut searches = Multistart::new(UNSEEN_SHARE / self.effort());
+        let outcome = self.pursue(&mut driver, &mut posterior, &mut searches);
+
+        let (is_met, least_size) =
+            (outcome.is_ok(), tuning::LEAST_SAMPLES * posterior.standard.effective_size);
+        let sampler =
+            FinalSampler::Verification { size: least_size, error: tuning::MAX_SAMPLING_ERROR };
+        let (mut estimate, errors) = conclude(&mut driver, &mut posterior, outcome, sampler)?;
+        // A poor fit may only mean that the work was cut short.
+        let misfit =
+            errors.and_then(|own| own.fit_probability).filter(|&own| is_met && own < PLAUSIBLE_FIT);
+        estimate.warnings.extend(misfit.map(|probability| Warning::PoorFit { probability }));
+        searches.report(&driver.emulator, &mut estimate);
+        (estimate.route, estimate.surrogate) = (Some(route), driver.emulator.stored());
+        match self.correction.filter(|_| estimate.status == Status::Converged) {
+            Some(runs) => {
+                correct(estimate, &mut &driver.emulator, driver.evaluator, runs).map(Some)
+            }
+            None => Ok(Some(estimate)),
+        }
+    }
+
+    /// A global surrogate settles both accuracy and coverage if it can. If not, searches cover the
+    /// prior, and local surrogates at the modes that they found carry the accuracy.
+    fn pursue<'e>(
+        &self,
+        driver: &mut Driver<'e, '_>,
+        posterior: &mut AccuratePosterior,
+        searches: &mut Multistart<'e>,
+    ) -> Result<(), Interruption> {
+        let design = &driver.emulator.design;
+        let (terms, spare) = (design.terms(), if design.response.has_outputs() { 2 } else { 1 });
+        let size =
+            (terms + spare).next_multiple_of(driver.evaluator.batch_size().min(driver.limit / 4));
+        let mut first = InitialDesign::new(design, size, &mut driver.streams);
+        driver.pursue(&mut first)?;
+        for reasons in [&[Handover::Lost, Handover::Outmatched][..], &[Handover::Outmatched]] {
+            posterior.hands_over = reasons;
+            driver.pursue(posterior)?;
+            let Some(reason) = posterior.handover else { return Ok(()) };
+            let allowed = self.effort() * tuning::max_search_runs(terms) as f64;
+            let searched = driver.pursue_apart(searches, allowed as usize);
+            let is_small = driver.emulator.design.transform.dimension() <= MOST_INPUTS_TO_FILL;
+            if reason == Handover::Outmatched || !is_small || searched.is_err() {
+                let regions = searches.regions(&driver.emulator.design)?;
+                driver.emulator.confine(regions);
+                searched?;
+                break;
+            }
+        }
+        posterior.hands_over = &[];
+        driver.pursue(posterior)
     }
 }
 

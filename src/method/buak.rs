@@ -4,11 +4,12 @@ use super::Method;
 use super::shared::{
     MAX_DIMENSION, Shared, check_samples, gaussian_kriging, quadratic_design, shared_setters,
 };
+use crate::active::acquisition::bus::Misclassification;
+use crate::active::acquisition::{Acquisition, Pick};
+use crate::active::goal::levels::{Descent, Levels, Rule, Verdict, u_rule};
+use crate::active::goal::population::Population;
 use crate::error::Error;
 use crate::evaluate::Evaluator;
-use crate::learning::batch::Pick;
-use crate::learning::descent::{Levels, Review, Rule, u_rule};
-use crate::learning::population::Population;
 use crate::posterior::Estimate;
 use crate::surrogate::{Kriging, Surrogate};
 
@@ -87,9 +88,12 @@ impl<S> BuakSus<S> {
 }
 
 impl Rule for LeastU {
-    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+    fn judge(&self, population: &Population<'_>, bound: f64) -> Verdict {
         let threshold = self.levels.threshold(population, bound);
-        u_rule(threshold, population.misclassification(threshold))
+        u_rule(
+            threshold,
+            Misclassification(population.boundary(threshold)).scores(&population.predictions),
+        )
     }
 
     fn batch(&self) -> (usize, Pick) {
@@ -104,9 +108,10 @@ impl LeastU {
         shared: &Shared,
         surrogate: &S,
     ) -> Result<Estimate, Error> {
-        let frame =
-            shared.frame(quadratic_design(evaluator.dimension()), self.levels.final_sampler());
-        frame.run(evaluator, surrogate, |learner| learner.descend(self, self.samples).map(drop))
+        let composition = shared.composition(quadratic_design(evaluator.dimension()), self.levels);
+        composition.run(evaluator, surrogate, |driver| {
+            driver.pursue(&mut Descent::new(self, self.levels, self.samples))
+        })
     }
 }
 

@@ -1,10 +1,13 @@
 //! BUAK-AIS (Song, Wang, Shafieezadeh and Xiao, 2022, Algorithm 1).
 
 use super::Method;
-use super::shared::{MAX_DIMENSION, Shared, gaussian_kriging, quadratic_design, shared_setters};
+use super::shared::{
+    Composition, MAX_DIMENSION, Shared, gaussian_kriging, quadratic_design, shared_setters,
+};
+use crate::active::conclusion::FinalSampler;
+use crate::active::goal::levels::Levels;
 use crate::error::{Error, within};
 use crate::evaluate::Evaluator;
-use crate::learning::learner::FinalSampler;
 use crate::posterior::Estimate;
 use crate::surrogate::{Kriging, Surrogate};
 
@@ -66,11 +69,14 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
-        let mut frame =
-            self.shared.frame(quadratic_design(evaluator.dimension()), FinalSampler::Importance);
-        frame.standard.surrogate_tolerance = self.settings.surrogate;
-        frame.standard.sampling_tolerance = self.settings.sampling;
-        // Steps 1 to 3 are the frame's design and fit, and steps 4 to 9 are its verification.
-        frame.run(evaluator, &self.surrogate, |_| Ok(()))
+        let Tolerances { surrogate, sampling } = self.settings;
+        let composition = Composition {
+            surrogate_tolerance: surrogate,
+            sampling_tolerance: sampling,
+            sampler: FinalSampler::Verification { size: sampling.powi(-2), error: sampling },
+            ..self.shared.composition(quadratic_design(evaluator.dimension()), Levels::One)
+        };
+        // Steps 1 to 3 are the first design and its fit, and steps 4 to 9 are the verification.
+        composition.run(evaluator, &self.surrogate, |_| Ok(()))
     }
 }

@@ -2,13 +2,13 @@
 
 use super::Method;
 use super::shared::{MAX_DIMENSION, Shared, check_samples, shared_setters};
+use crate::active::acquisition::bus::Misclassification;
+use crate::active::acquisition::{Acquisition, Pick};
+use crate::active::design::Design;
+use crate::active::goal::levels::{Descent, Levels, Rule, Verdict, u_rule};
+use crate::active::goal::population::Population;
 use crate::error::{Error, count_within};
 use crate::evaluate::Evaluator;
-use crate::learning::batch::Pick;
-use crate::learning::descent::{Levels, Review, Rule, u_rule};
-use crate::learning::learner::FinalSampler;
-use crate::learning::population::Population;
-use crate::learning::training::TrainingSet;
 use crate::numerics::hull;
 use crate::numerics::points::{descending, row};
 use crate::posterior::Estimate;
@@ -69,10 +69,10 @@ struct Enrichment(usize);
 
 impl Rule for Enrichment {
     /// Steps 4a and 4b: only the seeds count (Eq. 4.8 and 4.9).
-    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+    fn judge(&self, population: &Population<'_>, bound: f64) -> Verdict {
         let threshold = Levels::Nested.threshold(population, bound);
-        let chances = population
-            .misclassification(threshold)
+        let chances = Misclassification(population.boundary(threshold))
+            .scores(&population.predictions)
             .into_iter()
             .zip(population.are_inside(threshold));
         u_rule(
@@ -86,8 +86,8 @@ impl Rule for Enrichment {
     }
 
     /// Eq. 4.3: the surrogate's largest value inside the design's convex hull.
-    fn bound(&self, population: &Population<'_>, training: &TrainingSet<'_>) -> Result<f64, Error> {
-        let known = training.bound();
+    fn bound(&self, population: &Population<'_>, design: &Design<'_>) -> Result<f64, Error> {
+        let (known, sites) = (design.bound(), design.sites(design.working()));
         let mut highest = descending(&population.values);
         highest.dedup_by_key(|sample| population.values[*sample]);
         for sample in highest
@@ -96,8 +96,8 @@ impl Rule for Enrichment {
             .take_while(|&sample| population.values[sample] > known)
         {
             if hull::contains(
-                &training.sites,
-                &training.chart.sites_of(row(population.points, training.dimension, sample))?,
+                &sites,
+                &design.transform.sites_of(row(population.points, design.dimension(), sample))?,
             ) {
                 return Ok(population.values[sample]);
             }
@@ -119,11 +119,13 @@ impl<S: Surrogate + Clone> Method for BusPck<S> {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
-        let frame = self.shared.frame((50 * evaluator.dimension()).min(250), FinalSampler::Subsets);
-        let rule =
-            Enrichment(self.settings.runs_per_level.unwrap_or(frame.initial_runs.div_ceil(5)));
-        frame.run(evaluator, &self.surrogate, |learner| {
-            learner.descend(&rule, self.settings.samples_per_level).map(drop)
+        let composition =
+            self.shared.composition((50 * evaluator.dimension()).min(250), Levels::Nested);
+        let rule = Enrichment(
+            self.settings.runs_per_level.unwrap_or(composition.initial_runs.div_ceil(5)),
+        );
+        composition.run(evaluator, &self.surrogate, |driver| {
+            driver.pursue(&mut Descent::new(&rule, Levels::Nested, self.settings.samples_per_level))
         })
     }
 }

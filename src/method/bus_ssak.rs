@@ -2,12 +2,12 @@
 
 use super::Method;
 use super::shared::{MAX_DIMENSION, Shared, check_samples, gaussian_kriging, shared_setters};
+use crate::active::acquisition::bus::IndicatorVariance;
+use crate::active::acquisition::{Acquisition, Pick};
+use crate::active::goal::levels::{Descent, LEVEL_PROBABILITY, Levels, Rule, Verdict};
+use crate::active::goal::population::Population;
 use crate::error::{Error, within};
 use crate::evaluate::Evaluator;
-use crate::learning::batch::Pick;
-use crate::learning::descent::{LEVEL_PROBABILITY, Review, Rule};
-use crate::learning::learner::FinalSampler;
-use crate::learning::population::Population;
 use crate::posterior::Estimate;
 use crate::surrogate::{Kriging, Surrogate};
 
@@ -60,14 +60,15 @@ impl<S> BusSsak<S> {
 
 impl Rule for Settings {
     /// Algorithm 2, which at the bound becomes Algorithm 3.
-    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+    fn judge(&self, population: &Population<'_>, bound: f64) -> Verdict {
         let threshold = population.threshold_at_rate(LEVEL_PROBABILITY, bound);
         let rate = population.acceptance_rate(threshold);
         let gamma = rate.sd / rate.mean.max(f64::MIN_POSITIVE);
-        Review {
+        Verdict {
             threshold,
             excess: gamma / self.tolerance,
-            weights: population.indicator_variances(threshold),
+            weights: IndicatorVariance(population.boundary(threshold))
+                .scores(&population.predictions),
         }
     }
 
@@ -85,9 +86,9 @@ impl<S: Surrogate + Clone> Method for BusSsak<S> {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
-        let frame = self.shared.frame(10, FinalSampler::Subsets);
-        frame.run(evaluator, &self.surrogate, |learner| {
-            learner.descend(&self.settings, self.settings.samples_per_level).map(drop)
+        let settings = &self.settings;
+        self.shared.composition(10, Levels::Nested).run(evaluator, &self.surrogate, |driver| {
+            driver.pursue(&mut Descent::new(settings, Levels::Nested, settings.samples_per_level))
         })
     }
 }

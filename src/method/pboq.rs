@@ -2,14 +2,15 @@
 
 use super::Method;
 use super::shared::{MAX_DIMENSION, Shared, check_samples, gaussian_kriging, shared_setters};
+use crate::active::acquisition::bus::IndicatorVariance;
+use crate::active::acquisition::{Acquisition, Pick};
+use crate::active::design::Design;
+use crate::active::driver::Driver;
+use crate::active::goal::improvement::Improvement;
+use crate::active::goal::levels::{Descent, Levels, Rule, Verdict};
+use crate::active::goal::population::Population;
 use crate::error::{Error, within};
 use crate::evaluate::Evaluator;
-use crate::learning::batch::Pick;
-use crate::learning::descent::{Levels, Review, Rule};
-use crate::learning::learner::{FinalSampler, Interruption, Learner};
-use crate::learning::population::{Population, expected_improvement};
-use crate::learning::training::TrainingSet;
-use crate::numerics::points::{max, range};
 use crate::posterior::Estimate;
 use crate::surrogate::{Kriging, Surrogate};
 
@@ -82,47 +83,19 @@ impl<S> Pboq<S> {
     }
 }
 
-impl Settings {
-    /// Steps 1.1 to 1.6.
-    fn search<S: Surrogate + Clone>(
-        &self,
-        learner: &mut Learner<'_, '_, S>,
-    ) -> Result<(), Interruption> {
-        let candidates =
-            learner.streams.normal_points(self.candidates, learner.evaluator.dimension());
-        let mut met_in_succession = 0;
-        loop {
-            let training = &learner.emulator.training;
-            let (best, spread) = (training.best(), range(&training.values));
-            let gains: Vec<f64> = learner
-                .emulator
-                .beliefs(&candidates)?
-                .into_iter()
-                .map(|belief| expected_improvement(belief, best))
-                .collect();
-            // Eq. 25. A range below one, as of a flat likelihood, would make rounding look like a gain.
-            met_in_succession = if max(&gains) < self.search_tolerance * spread.max(1.0) {
-                met_in_succession + 1
-            } else {
-                0
-            };
-            if met_in_succession == 2 || !learner.run_clusters(&candidates, &gains, BATCH)? {
-                return Ok(());
-            }
-        }
-    }
-}
-
 impl Rule for Settings {
     /// Steps 2.4 to 2.6.
-    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+    fn judge(&self, population: &Population<'_>, bound: f64) -> Verdict {
         let threshold = Levels::Nested.threshold(population, bound);
-        let upvc: Vec<f64> =
-            population.indicator_variances(threshold).into_iter().map(f64::sqrt).collect();
+        let upvc: Vec<f64> = IndicatorVariance(population.boundary(threshold))
+            .scores(&population.predictions)
+            .into_iter()
+            .map(f64::sqrt)
+            .collect();
         let sd_bound = upvc.iter().sum::<f64>() / upvc.len() as f64;
         let variation =
             sd_bound / population.acceptance_rate(threshold).mean.max(f64::MIN_POSITIVE);
-        Review { threshold, excess: variation / self.level_tolerance, weights: upvc }
+        Verdict { threshold, excess: variation / self.level_tolerance, weights: upvc }
     }
 
     fn batch(&self) -> (usize, Pick) {
@@ -133,8 +106,8 @@ impl Rule for Settings {
         if self.refines { usize::MAX } else { 0 }
     }
 
-    fn bound(&self, _: &Population<'_>, training: &TrainingSet<'_>) -> Result<f64, Error> {
-        Ok(training.bound())
+    fn bound(&self, _: &Population<'_>, design: &Design<'_>) -> Result<f64, Error> {
+        Ok(design.bound())
     }
 }
 
@@ -151,23 +124,31 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
         self.validate(evaluator.dimension())?;
         let settings = &self.settings;
         let mut evidence_variation_bound = None;
-        let learn = |learner: &mut Learner<'_, '_, S>| {
-            if learner.evaluator.given_bound().is_none() {
-                settings.search(learner)?;
+        let learn = |driver: &mut Driver<'_, '_>| {
+            // Steps 1.1 to 1.6.
+            if driver.evaluator.given_bound().is_none() {
+                let candidates =
+                    driver.streams.normal_points(settings.candidates, driver.evaluator.dimension());
+                driver.pursue(&mut Improvement::new(
+                    candidates,
+                    settings.search_tolerance,
+                    BATCH,
+                ))?;
             }
-            learner.descend(settings, settings.samples_per_level).map(drop)
+            driver.pursue(&mut Descent::new(settings, Levels::Nested, settings.samples_per_level))
         };
         // Later runs may have raised `c` and changed the surrogate, so the levels are integrated once more.
-        let integrate = |learner: &mut Learner<'_, '_, S>| {
-            let excesses = learner
-                .descend(&Settings { refines: false, ..*settings }, settings.samples_per_level)?;
+        let integrate = |driver: &mut Driver<'_, '_>| {
+            let rule = Settings { refines: false, ..*settings };
+            let mut levels = Descent::new(&rule, Levels::Nested, settings.samples_per_level);
+            driver.pursue(&mut levels)?;
             // The levels' errors may all have one sign, so their bounds add.
             evidence_variation_bound =
-                Some(settings.level_tolerance * excesses.iter().sum::<f64>());
+                Some(settings.level_tolerance * levels.excesses.iter().sum::<f64>());
             Ok(())
         };
-        let frame = self.shared.frame(10, FinalSampler::Subsets);
-        let (estimate, _) = frame.run_and_keep(evaluator, &self.surrogate, learn, integrate)?;
+        let composition = self.shared.composition(10, Levels::Nested);
+        let estimate = composition.run_and_inspect(evaluator, &self.surrogate, learn, integrate)?;
         Ok(Estimate { evidence_variation_bound, ..estimate })
     }
 }

@@ -1,14 +1,14 @@
 //! qAK: quantified active learning Kriging (Prentzas and Fragiadakis, sections 3 and 5).
 
 use super::Method;
-use super::shared::{Shared, check_samples, gaussian_kriging, shared_setters};
+use super::shared::{Composition, Shared, check_samples, gaussian_kriging, shared_setters};
+use crate::active::acquisition::bus::Misclassification;
+use crate::active::acquisition::{Acquisition, Pick};
+use crate::active::goal::levels::{Descent, Levels, Rule, Verdict};
+use crate::active::goal::population::Population;
+use crate::active::space::Space;
 use crate::error::{Error, count_within, within};
 use crate::evaluate::Evaluator;
-use crate::learning::batch::Pick;
-use crate::learning::descent::{Levels, Review, Rule};
-use crate::learning::learner::Frame;
-use crate::learning::population::Population;
-use crate::learning::space::Space;
 use crate::numerics::points::max;
 use crate::posterior::Estimate;
 use crate::surrogate::{Autoencoder, Kriging, Surrogate};
@@ -85,17 +85,20 @@ impl<S> Qak<S> {
 
 impl Rule for Settings {
     /// Eq. 11 to 15.
-    fn review(&self, population: &Population<'_>, bound: f64) -> Review {
+    fn judge(&self, population: &Population<'_>, bound: f64) -> Verdict {
         let threshold = self.levels.threshold(population, bound);
-        let mut weights: Vec<f64> =
-            population.misclassification(threshold).iter().map(|chance| 2.0 * chance).collect();
+        let mut weights: Vec<f64> = Misclassification(population.boundary(threshold))
+            .scores(&population.predictions)
+            .iter()
+            .map(|chance| 2.0 * chance)
+            .collect();
         let size = weights.len() as f64;
         let ratio =
             weights.iter().sum::<f64>() / size / population.share_inside(threshold).max(1.0 / size);
         // Many small weights can break the rule with none above the limit.
         let limit = WEIGHT_LIMIT.min(0.5 * max(&weights));
         weights.iter_mut().filter(|weight| **weight < limit).for_each(|weight| *weight = 0.0);
-        Review { threshold, excess: ratio / self.tolerance, weights }
+        Verdict { threshold, excess: ratio / self.tolerance, weights }
     }
 
     fn batch(&self) -> (usize, Pick) {
@@ -124,14 +127,12 @@ impl<S: Surrogate + Clone> Method for Qak<S> {
                 1..=MAX_SIGNAL,
             )?;
         }
-        let frame = self
-            .shared
-            .frame((10 + 2 * evaluator.dimension()).min(100), settings.levels.final_sampler());
-        Frame { space: settings.space, ..frame }.run(evaluator, &self.surrogate, |learner| {
-            match settings.levels {
-                Levels::One => learner.descend(settings, settings.samples).map(drop),
-                _ => learner.refine_last_level(settings, settings.samples),
-            }
-        })
+        let composition =
+            self.shared.composition((10 + 2 * evaluator.dimension()).min(100), settings.levels);
+        Composition { space: settings.space, ..composition }.run(
+            evaluator,
+            &self.surrogate,
+            |driver| driver.pursue(&mut Descent::new(settings, settings.levels, settings.samples)),
+        )
     }
 }

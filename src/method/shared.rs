@@ -1,27 +1,32 @@
-//! The settings that all surrogate methods have.
+//! What the papers' surrogate methods share: their settings, and the steps around each one's own learning.
 
+use crate::active::conclusion::{FinalSampler, conclude};
+use crate::active::design::Design;
+use crate::active::driver::{Driver, Interruption};
+use crate::active::goal::accuracy::{AccuratePosterior, Standard};
+use crate::active::goal::initial::InitialDesign;
+use crate::active::goal::levels::Levels;
+use crate::active::response::Response;
+use crate::active::space::{InputTransform, Space};
+use crate::active::validation::Checks;
 use crate::error::{Error, count_within};
-use crate::learning::learner::{FinalSampler, Frame};
-use crate::learning::space::Space;
-use crate::learning::verification::Standard;
+use crate::evaluate::Evaluator;
+use crate::posterior::Estimate;
 use crate::sampler::MAX_COORDINATES;
 use crate::surrogate::{Kernel, Kriging, Surrogate};
+use crate::tuning::papers as tuning;
 
 pub(super) const MAX_DIMENSION: usize = 30;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Shared {
     pub initial_runs: Option<usize>,
-    pub standard: Standard,
+    pub checks: usize,
 }
 
 impl Default for Shared {
-    /// The verification after a paper's own rule is a net, so its mesh is wider than `BuakAis`'s.
     fn default() -> Self {
-        Self {
-            initial_runs: None,
-            standard: Standard { surrogate_tolerance: 0.1, sampling_tolerance: 0.04, checks: 5 },
-        }
+        Self { initial_runs: None, checks: tuning::CHECKS }
     }
 }
 
@@ -39,16 +44,91 @@ impl Shared {
             1..=max_dimension,
         )?;
         count_within("initial_runs", self.initial_runs.unwrap_or(2), 2..=1000)?;
-        count_within("checks", self.standard.checks, 0..=1000)
+        count_within("checks", self.checks, 0..=1000)
     }
 
-    pub(super) fn frame(&self, default_runs: usize, sampler: FinalSampler) -> Frame {
-        Frame {
+    /// For a method that learns on these `levels`, and samples as they do.
+    pub(super) fn composition(&self, default_runs: usize, levels: Levels) -> Composition {
+        Composition {
             initial_runs: self.initial_runs.unwrap_or(default_runs),
-            max_runs: None,
             space: Space::Standard,
-            standard: self.standard,
-            sampler,
+            surrogate_tolerance: tuning::SURROGATE_TOLERANCE,
+            sampling_tolerance: tuning::SAMPLING_TOLERANCE,
+            checks: self.checks,
+            sampler: if levels == Levels::One {
+                FinalSampler::Rejection
+            } else {
+                FinalSampler::Subsets
+            },
+        }
+    }
+}
+
+/// A first design, the paper's own learning, a verification, and a last sample of the surrogate.
+///
+/// The verification is BUAK-AIS. The other papers' rules look only at samples of the surrogate's mean,
+/// and cannot see a mode that it lacks.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Composition {
+    pub initial_runs: usize,
+    pub space: Space,
+    pub surrogate_tolerance: f64,
+    pub sampling_tolerance: f64,
+    pub checks: usize,
+    pub sampler: FinalSampler,
+}
+
+impl Composition {
+    pub(super) fn run(
+        self,
+        evaluator: &mut Evaluator<'_>,
+        surrogate: &(impl Surrogate + Clone),
+        learn: impl FnOnce(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+    ) -> Result<Estimate, Error> {
+        self.run_and_inspect(evaluator, surrogate, learn, |_| Ok(()))
+    }
+
+    /// `inspect` sees the surrogate once it is verified, and must make no run.
+    pub(super) fn run_and_inspect(
+        self,
+        evaluator: &mut Evaluator<'_>,
+        surrogate: &(impl Surrogate + Clone),
+        learn: impl FnOnce(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+        inspect: impl FnOnce(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+    ) -> Result<Estimate, Error> {
+        let limit = match evaluator.max_calls() {
+            Some(_) => tuning::MAX_RUNS,
+            None => self.initial_runs + tuning::DEFAULT_RUNS,
+        };
+        let design =
+            Design::new(InputTransform::new(evaluator.prior(), self.space), Response::LnLikelihood);
+        let mut driver = Driver::new(evaluator, design, Some(surrogate), limit)?;
+        let mut first =
+            InitialDesign::new(&driver.emulator.design, self.initial_runs, &mut driver.streams);
+        let mut verification = AccuratePosterior::new(self.standard());
+        let outcome = driver
+            .pursue(&mut first)
+            .and_then(|()| learn(&mut driver))
+            .and_then(|()| driver.pursue(&mut verification))
+            .and_then(|()| inspect(&mut driver));
+        Ok(conclude(&mut driver, &mut verification, outcome, self.sampler)?.0)
+    }
+
+    fn standard(&self) -> Standard {
+        let guided = self.checks.min(tuning::GUIDED_CHECKS);
+        let confirming = guided.div_ceil(3);
+        let filling = self.checks - guided;
+        Standard {
+            tolerance: self.surrogate_tolerance,
+            evidence_weight: 1.0,
+            effective_size: tuning::SAMPLE_MARGIN * self.sampling_tolerance.powi(-2),
+            checks: Checks {
+                confirming,
+                exploring: self.checks - confirming,
+                effort: 1.0,
+                counts_refinements: false,
+                filling,
+            },
         }
     }
 }
@@ -84,7 +164,7 @@ macro_rules! shared_setters {
             /// The fewest runs that must match their predictions before the method stops, up to
             /// 1,000. Those past the sixth fill the prior evenly, in search of hidden modes. Default: 5.
             pub fn checks(mut self, runs: usize) -> Self {
-                self.shared.standard.checks = runs;
+                self.shared.checks = runs;
                 self
             }
         }

@@ -30,6 +30,8 @@ impl Posterior {
             route,
             correction,
             surrogate,
+            accuracy,
+            coverage,
             status,
             mut warnings,
             is_verified: _,
@@ -90,6 +92,8 @@ impl Posterior {
             route,
             correction,
             surrogate,
+            accuracy,
+            coverage,
             status: match (status, evaluator.halt()) {
                 (status @ Status::Converged, _) | (status, None) => status,
                 (_, Some(Halt::Budget)) => Status::BudgetSpent,

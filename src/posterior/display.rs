@@ -40,6 +40,8 @@ impl fmt::Display for Posterior {
             )?;
         }
         self.route.iter().try_for_each(|route| writeln!(f, "route        {route}"))?;
+        self.accuracy.iter().try_for_each(|accuracy| writeln!(f, "accuracy     {accuracy}"))?;
+        self.coverage.iter().try_for_each(|coverage| writeln!(f, "coverage     {coverage}"))?;
         self.correction
             .iter()
             .try_for_each(|correction| writeln!(f, "correction   {correction}"))?;

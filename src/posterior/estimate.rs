@@ -1,6 +1,6 @@
 //! What a method hands back.
 
-use super::{Correction, Route, Status, TrainedSurrogate, Warning};
+use super::{Accuracy, Correction, Coverage, Route, Status, TrainedSurrogate, Warning};
 use crate::sampler::Sample;
 use crate::sampler::rejection::Rejection;
 
@@ -14,6 +14,8 @@ pub struct Estimate {
     pub(crate) route: Option<Route>,
     pub(crate) correction: Option<Correction>,
     pub(crate) surrogate: Option<TrainedSurrogate>,
+    pub(crate) accuracy: Option<Accuracy>,
+    pub(crate) coverage: Option<Coverage>,
     /// Whether a surrogate passed its checks, so that sampling the model itself could do no better.
     pub(crate) is_verified: bool,
     pub(crate) status: Status,
@@ -58,6 +60,8 @@ impl Estimate {
             route: None,
             is_verified: false,
             surrogate: None,
+            accuracy: None,
+            coverage: None,
             correction: None,
             sample,
             status,

@@ -1,6 +1,7 @@
 //! The result of an update.
 
 mod assemble;
+mod claims;
 mod display;
 mod estimate;
 mod modes;
@@ -10,13 +11,14 @@ mod trained;
 
 use nalgebra::DMatrix;
 
+pub use claims::{Accuracy, Coverage};
 pub(crate) use display::{printable, write_table};
 pub use estimate::Estimate;
 pub use modes::Mode;
 pub use route::{Correction, Route};
 pub use status::{Status, Warning};
-pub(crate) use trained::PatchRecord;
 pub use trained::TrainedSurrogate;
+pub(crate) use trained::{RegionRecord, SurrogateRecord};
 
 use crate::error::{Error, count_within, within};
 use crate::evaluate::Level;
@@ -60,6 +62,8 @@ pub struct Posterior {
     pub(crate) warnings: Vec<Warning>,
     pub(crate) levels: Vec<Level>,
     pub(crate) surrogate: Option<TrainedSurrogate>,
+    pub(crate) accuracy: Option<Accuracy>,
+    pub(crate) coverage: Option<Coverage>,
 }
 
 impl Posterior {
@@ -154,7 +158,7 @@ impl Posterior {
     }
 
     /// From [`Pboq`](crate::Pboq), once its surrogate is verified: an upper bound on the coefficient
-    /// of variation that the surrogate's doubt gives the evidence.
+    /// of variation that the surrogate's uncertainty gives the evidence.
     pub fn evidence_variation_bound(&self) -> Option<f64> {
         self.evidence_variation_bound
     }
@@ -177,6 +181,16 @@ impl Posterior {
     /// The route that [`Auto`](crate::Auto) chose. `None` for other methods.
     pub fn route(&self) -> Option<Route> {
         self.route
+    }
+
+    /// How accurate the surrogate is at the modes that were found. `None` if the samples are not of a surrogate.
+    pub fn accuracy(&self) -> Option<&Accuracy> {
+        self.accuracy.as_ref()
+    }
+
+    /// How the prior was checked for other modes. `None` if the samples are not of a surrogate.
+    pub fn coverage(&self) -> Option<&Coverage> {
+        self.coverage.as_ref()
     }
 
     /// The outcome of [`Auto::correction`](crate::Auto::correction), if it was made.

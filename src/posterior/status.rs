@@ -90,13 +90,13 @@ pub enum Warning {
         /// The prior's mass at least as far out. It is below 0.001.
         probability: f64,
     },
-    /// [`Auto`](crate::Auto)'s climbs ended on different summits, so a mode that none of them reached may
-    /// be missing. A smaller [tolerance](crate::Auto::tolerance) makes more climbs.
+    /// [`Auto`](crate::Auto)'s local searches ended on different modes that fit about equally well, so one
+    /// that none of them reached may be missing. A smaller [tolerance](crate::Auto::tolerance) makes more searches.
     #[non_exhaustive]
     SeveralSummits {
-        /// The summits found, whether or not they hold posterior mass.
+        /// The modes found, whether or not they hold posterior mass.
         summits: usize,
-        /// The climbs made.
+        /// The searches made.
         climbs: usize,
     },
 }
@@ -148,7 +148,7 @@ impl fmt::Display for Warning {
                 write!(f, "the data conflict with the prior, which has {probability:.0e} of its mass as far out as the posterior")
             }
             Self::SeveralSummits { summits, climbs } => {
-                write!(f, "{climbs} climbs ended on {summits} different summits, so a further mode may have been missed")
+                write!(f, "{climbs} searches ended on {summits} different modes, so a further one may have been missed")
             }
             Self::FewEffectiveSamples { size } => {
                 write!(

@@ -15,25 +15,35 @@ pub struct TrainedSurrogate {
     pub(crate) values: Vec<f64>,
     pub(crate) outputs: Vec<f64>,
     /// The other runs, in the surrogate's space.
-    pub(crate) void_sites: Vec<f64>,
-    /// Empty for a surrogate of `ln L`, which is fitted again from the runs.
-    pub(crate) patches: Vec<PatchRecord>,
+    pub(crate) failed_sites: Vec<f64>,
+    /// The global one and those nested in it, or else one for each mode. Format 1 has none for `ln L`.
+    pub(crate) surrogates: Vec<SurrogateRecord>,
+    /// The regions of the modes, if it covers only those.
+    pub(crate) modes: Vec<RegionRecord>,
 }
 
-/// The region and the hyperparameters of one Kriging model of the outputs.
+/// An ellipsoid: its centre, the rows of the matrix that whitens it, and its radius after that.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct PatchRecord {
+pub(crate) struct RegionRecord {
     pub centre: Vec<f64>,
     pub axes: Vec<f64>,
     pub radius: f64,
+}
+
+/// The region and the hyperparameters of one Kriging model.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct SurrogateRecord {
+    pub region: RegionRecord,
     pub anchor: usize,
     pub knee: f64,
     pub form: Form,
+    /// Its runs. Format 1 lists none, and means all in the region.
+    pub members: Vec<usize>,
 }
 
 impl TrainedSurrogate {
     /// Whether it predicts the model's outputs, and not only `ln L`.
     pub fn has_outputs(&self) -> bool {
-        !self.patches.is_empty()
+        !self.outputs.is_empty()
     }
 }

@@ -6,8 +6,8 @@ use super::Prior;
 
 const MAX_STEPS: usize = 80;
 const DIFFERENCE: f64 = 1e-4;
-/// A value on a bound is reached, to rounding, before this.
-const REACH: f64 = 8.0;
+/// A value on a bound is reached, to rounding, long before this. A run may lie far out in an open tail.
+const REACH: f64 = 30.0;
 /// A parameter is matched to within this many standard normal units, or else this share of its size.
 const TOLERANCE: f64 = 1e-7;
 const ROUNDING: f64 = 1e-11;

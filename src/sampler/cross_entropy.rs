@@ -3,9 +3,9 @@
 //! The steps follow the likelihood raised to a growing power. A smooth path uses every point,
 //! where a moving threshold would use only the best (Papaioannou, Geyer and Straub, 2019).
 
+use super::defensive::DefensiveComponents;
 use super::mixture::Mixture;
 use super::opening::Opening;
-use super::witness::Witnesses;
 use super::{MAX_COORDINATES, Sample, Target, mixture_fit};
 use crate::error::Error;
 use crate::evaluate::Level;
@@ -15,10 +15,10 @@ use crate::numerics::weights::{effective_size, largest_power, normalised};
 /// The share of the effective size that raising the power may cost in one round.
 const TEMPERING_LOSS: f64 = 0.65;
 /// Rounds with a smaller effective share of their draws only serve to improve the mixture.
-const POOR_BALANCE: f64 = 0.1;
+const POOR_EFFICIENCY: f64 = 0.1;
 const MAX_POOR_ROUNDS: usize = 4;
 /// A round this many times as effective as all before it replaces them, since their few large
-/// weights would swamp it. Those draws live on as witnesses.
+/// weights would swamp it. Those draws are kept for defensive components.
 const OUTCLASSED: f64 = 4.0;
 /// Rounds that find no likelihood at all before the search is given up.
 const MAX_EMPTY_ROUNDS: usize = 5;
@@ -53,7 +53,7 @@ pub(crate) struct CrossEntropy {
     pool: Sample,
     /// The best of the other rounds, in case the calls run out.
     fallback: Sample,
-    witnesses: Witnesses,
+    defensive: DefensiveComponents,
     /// Whether the pool was drawn from a mixture that has since been found to miss something.
     pool_is_stale: bool,
     checks_tails: bool,
@@ -72,7 +72,7 @@ impl CrossEntropy {
             poor_rounds: 0,
             pool: Sample::default(),
             fallback: Sample::default(),
-            witnesses: Witnesses::default(),
+            defensive: DefensiveComponents::default(),
             pool_is_stale: false,
             checks_tails: false,
         }
@@ -88,7 +88,7 @@ impl CrossEntropy {
     }
 
     pub(crate) fn sample(&self) -> &Sample {
-        if OUTCLASSED * self.pool.weight_balance() >= self.fallback.weight_balance() {
+        if OUTCLASSED * self.pool.kish_size() >= self.fallback.kish_size() {
             &self.pool
         } else {
             &self.fallback
@@ -108,11 +108,11 @@ impl CrossEntropy {
             let mut ln_ratios = self.proposal.ln_ratios(&points);
             ln_ratios.iter_mut().for_each(|ratio| *ratio += ln_share);
             let draws = Sample::independent(points, tempered(&values, &ln_ratios, 1.0));
-            self.witnesses.note(&draws, &values);
+            self.defensive.note(&draws, &values);
             let ln_weights = self.absorb(draws.clone(), &values, &ln_ratios);
             // A round that searched has done all that more rounds could.
-            let empty = (round >= MAX_EMPTY_ROUNDS || ln_share < 0.0)
-                && self.sample().weight_balance() == 0.0;
+            let empty =
+                (round >= MAX_EMPTY_ROUNDS || ln_share < 0.0) && self.sample().kish_size() == 0.0;
             if empty || is_cut || self.pool.points.len() > MAX_POOL_COORDINATES {
                 break;
             }
@@ -124,9 +124,9 @@ impl CrossEntropy {
             if let Some(fitted) =
                 mixture_fit::fit(points, ln_weights, plan.max_components, &mut streams.stream())
             {
-                self.pool_is_stale = self.pool.weight_balance() > 0.0
-                    && self.witnesses.object_to(&fitted, self.pool.ln_evidence());
-                self.proposal = self.witnesses.patched(&fitted);
+                self.pool_is_stale = self.pool.kish_size() > 0.0
+                    && self.defensive.grow_for(&fitted, self.pool.ln_evidence());
+                self.proposal = self.defensive.added_to(&fitted);
             }
             let size = if self.pool_is_stale { 1.0 } else { self.pool.effective_size().max(1.0) };
             let mut distance = (plan.effective_size / size).ln() - self.power.max(1e-110).ln();
@@ -144,16 +144,16 @@ impl CrossEntropy {
 
     /// Pools a round, or else raises the power and returns the round's weights under it.
     fn absorb(&mut self, draws: Sample, values: &[f64], ln_ratios: &[f64]) -> Option<Vec<f64>> {
-        let own_balance = draws.weight_balance();
+        let own_size = draws.kish_size();
         if std::mem::take(&mut self.pool_is_stale) {
             self.retire_pool();
             self.poor_rounds = 0;
         }
-        let poor = own_balance < POOR_BALANCE * values.len() as f64;
+        let poor = own_size < POOR_EFFICIENCY * values.len() as f64;
         if self.power == 1.0
             && (!poor || self.pool.draws > 0 || self.poor_rounds == MAX_POOR_ROUNDS)
         {
-            if own_balance > OUTCLASSED * self.pool.weight_balance() {
+            if own_size > OUTCLASSED * self.pool.kish_size() {
                 self.retire_pool();
             }
             self.pool.merge(draws);
@@ -161,10 +161,10 @@ impl CrossEntropy {
         }
         self.keep_as_fallback(draws);
         self.poor_rounds += usize::from(self.power == 1.0);
-        let balance = |power| effective_size(&normalised(&tempered(values, ln_ratios, power)));
-        let floor = (1.0 - TEMPERING_LOSS) * balance(self.power);
+        let kish_size = |power| effective_size(&normalised(&tempered(values, ln_ratios, power)));
+        let floor = (1.0 - TEMPERING_LOSS) * kish_size(self.power);
         if floor > 0.0 {
-            self.power = largest_power(self.power, |power| balance(power) - floor);
+            self.power = largest_power(self.power, |power| kish_size(power) - floor);
         }
         Some(tempered(values, ln_ratios, self.power))
     }
@@ -175,7 +175,7 @@ impl CrossEntropy {
     }
 
     fn keep_as_fallback(&mut self, draws: Sample) {
-        if draws.weight_balance() >= self.fallback.weight_balance() {
+        if draws.kish_size() >= self.fallback.kish_size() {
             self.fallback = draws;
         }
     }

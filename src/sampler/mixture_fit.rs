@@ -58,7 +58,7 @@ impl Cluster {
 }
 
 /// As many components as the weights can support, up to `max_components`. `None` if all weights are zero.
-pub(super) fn fit(
+pub(crate) fn fit(
     points: &[f64],
     ln_weights: &[f64],
     max_components: usize,

@@ -3,10 +3,11 @@
 mod agreement;
 mod conditional;
 pub(crate) mod cross_entropy;
+mod defensive;
 mod informed;
 mod kernel;
 pub(crate) mod mixture;
-mod mixture_fit;
+pub(crate) mod mixture_fit;
 mod opening;
 mod particles;
 pub(crate) mod passes;
@@ -18,7 +19,6 @@ pub(crate) mod subset;
 pub(crate) mod tempered;
 #[cfg(test)]
 mod testing;
-mod witness;
 
 pub(crate) use sample::{Sample, correlated_effective_size};
 

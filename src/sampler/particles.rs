@@ -18,7 +18,7 @@ use crate::numerics::weights::{effective_size, largest_power, ln_sum_exp, normal
 
 /// The share of the effective size that a stage keeps. A half is the papers' coefficient of
 /// variation of 100%.
-const KEPT_BALANCE: f64 = 0.5;
+const KEPT_SHARE: f64 = 0.5;
 /// The smallest rise that [`largest_power`] tries. What it cannot keep is as good as zero likelihood.
 const LEAST_RISE: f64 = 1e-110;
 /// Sweeps end once `ln L` and every coordinate are this little correlated with their first values.
@@ -113,9 +113,9 @@ impl<'a> Particles<'a> {
     fn raise_power(&mut self) -> Vec<f64> {
         let rest = 1.0 - self.power;
         let raised = |part: f64| self.excesses.iter().map(|x| part * rest * x).collect::<Vec<_>>();
-        let balance = |part| effective_size(&normalised(&raised(part)));
-        let floor = KEPT_BALANCE * balance(LEAST_RISE);
-        let part = largest_power(LEAST_RISE, |part| balance(part) - floor);
+        let kish_size = |part| effective_size(&normalised(&raised(part)));
+        let floor = KEPT_SHARE * kish_size(LEAST_RISE);
+        let part = largest_power(LEAST_RISE, |part| kish_size(part) - floor);
         let ln_weights = raised(part);
         self.power = if part == 1.0 { 1.0 } else { self.power + part * rest };
         self.ln_constant += ln_sum_exp(&ln_weights) - (ln_weights.len() as f64).ln();

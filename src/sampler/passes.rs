@@ -57,7 +57,7 @@ impl Passes {
                 subset.descend(target, self.level_probability, self.max_levels, streams)?;
             let pass = subset.into_sample();
             // A pass that finds no likelihood where an earlier one did is a valid estimate of zero.
-            let in_vain = pool.draws > 0 && is_whole && pass.weight_balance() == 0.0;
+            let in_vain = pool.draws > 0 && is_whole && pass.kish_size() == 0.0;
             if !arrived && !in_vain {
                 // A pass that stopped short has far more variance than a whole one.
                 let reason = "the levels did not reach the posterior within max_levels";

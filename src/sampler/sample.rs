@@ -46,7 +46,7 @@ impl Sample {
     }
 
     /// Kish's effective size, which ignores correlation.
-    pub(crate) fn weight_balance(&self) -> f64 {
+    pub(crate) fn kish_size(&self) -> f64 {
         effective_size(&self.weights())
     }
 
@@ -86,9 +86,9 @@ pub(crate) fn correlated_effective_size(
     let shares = family_sums(families, weights.iter().copied());
     // Deviations are taken from the sample's own mean, which a dominant family drags along.
     let freedom = 1.0 - dot(&shares, &shares);
-    let balance = effective_size(weights);
-    if freedom < 1e-9 || balance == 0.0 {
-        return balance.min(1.0);
+    let kish_size = effective_size(weights);
+    if freedom < 1e-9 || kish_size == 0.0 {
+        return kish_size.min(1.0);
     }
     let dimension = points.len() / weights.len();
     let sizes = (0..dimension).into_par_iter().filter_map(|axis| {
@@ -98,7 +98,7 @@ pub(crate) fn correlated_effective_size(
             family_sums(families, values.iter().zip(weights).map(|(x, w)| (w * x - w * mean) / sd));
         (sd > 0.0).then(|| freedom / dot(&pulls, &pulls))
     });
-    sizes.reduce(|| balance, f64::min).max(1.0)
+    sizes.reduce(|| kish_size, f64::min).max(1.0)
 }
 
 fn family_sums(families: &[usize], terms: impl Iterator<Item = f64>) -> Vec<f64> {

@@ -19,8 +19,9 @@ const MAX_SWEEPS: usize = 20;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Tempering {
-    /// The particles of the first pass, and the fewest of a later one.
+    /// The particles of the first pass, which are the fewest of a later one, and the most.
     pub particles: usize,
+    pub max_particles: usize,
     pub effective_size: f64,
     pub ln_evidence_error: f64,
     pub max_passes: usize,
@@ -31,6 +32,7 @@ impl Default for Tempering {
     fn default() -> Self {
         Self {
             particles: 2000,
+            max_particles: usize::MAX,
             effective_size: 2000.0,
             ln_evidence_error: 0.05,
             max_passes: 8,
@@ -93,8 +95,9 @@ impl Tempering {
             if shortfall <= 1.0 && owed == 0 {
                 return Ok((pool, None));
             }
-            size =
-                (next_size(&pool, shortfall, target.dimension()) / owed.max(1)).max(self.particles);
+            size = (next_size(&pool, shortfall, target.dimension()) / owed.max(1))
+                .min(self.max_particles)
+                .max(self.particles);
         }
         Ok((pool, Some(Tolerances::missed(shortfall))))
     }
@@ -111,6 +114,7 @@ mod tests {
 
     const ROUGH: Tempering = Tempering {
         particles: 500,
+        max_particles: 500,
         effective_size: 100.0,
         ln_evidence_error: 0.5,
         max_passes: 1,

@@ -1,4 +1,4 @@
-//! Cheap approximations of an expensive function, with a measure of their own doubt.
+//! Cheap approximations of an expensive function, with a measure of their own uncertainty.
 
 mod autoencoder;
 mod basis;
@@ -27,7 +27,7 @@ use crate::error::Error;
 /// use bayesbus::Error;
 /// use bayesbus::prelude::*;
 ///
-/// /// Kriging that doubts itself twice as much.
+/// /// Kriging with twice its usual sd.
 /// #[derive(Clone)]
 /// struct Cautious(Kriging);
 ///

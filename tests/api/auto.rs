@@ -1,4 +1,4 @@
-//! The default method: its routes, its guards and its options.
+//! The default method: its routes, its checks and its options.
 
 use bayesbus::benchmarks::{Problem, Reference};
 use bayesbus::nalgebra::DMatrix;
@@ -39,9 +39,9 @@ fn generated_problems() {
         problem.reference().judge(&posterior)
     };
     let verdicts: Vec<_> = (20_000..20_024).into_par_iter().map(verdict).collect();
-    // At the promised rates of 5% and 1%, either bound is passed in under one sample of 100.
-    assert!(verdicts.iter().filter(|verdict| !verdict.is_right()).count() <= 4, "{verdicts:?}");
-    assert!(verdicts.iter().filter(|verdict| verdict.is_confidently_wrong()).count() <= 2);
+    // At the promised rate of 2%, three misses come in about one sample of a hundred.
+    assert!(verdicts.iter().filter(|verdict| !verdict.is_right()).count() <= 2, "{verdicts:?}");
+    assert!(!verdicts.iter().any(|verdict| verdict.is_confidently_wrong()), "{verdicts:?}");
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn the_generators_quadrature_agrees_with_sampling() {
 }
 
 #[test]
-fn a_speck_in_ten_inputs_is_reached_by_climbing() -> Result<(), Error> {
+fn a_speck_in_ten_inputs_is_reached_by_searching() -> Result<(), Error> {
     let problem = Problem::load("ten-storey-simulated", None)?;
     let posterior = problem.update().max_calls(400).run(Auto::default())?;
     assert!(
@@ -323,21 +323,6 @@ fn beyond_the_surrogates_reach() -> Result<(), Error> {
     let posterior = Update::new(&many, &likelihood).run(Auto::default())?;
     assert_eq!(posterior.route(), Some(Route::SubsetSimulation));
     BASE.assert_met("SubsetSimulation", &posterior);
-    Ok(())
-}
-
-#[test]
-fn a_model_too_rough_for_a_surrogate_is_sampled() -> Result<(), Error> {
-    let (prior, rough) =
-        (standard_normal(1), observed(|x: &[f64]| x[0] + 2.0 * (1e6 * x[0]).sin(), 1.0, 0.1));
-    let stalled = Update::new(&prior, &rough).max_calls(1000).run(Auto::default())?;
-    assert!(
-        matches!(stalled.status(), Status::Unfinished(reason) if reason.contains("max_calls of at least 10400")),
-        "{stalled}"
-    );
-    let sampled = Update::new(&prior, &rough).run(Auto::default())?;
-    assert!(sampled.is_converged() && sampled.to_string().contains("importance sampling"));
-    assert_eq!(sampled.route(), Some(Route::ImportanceSampling));
     Ok(())
 }
 

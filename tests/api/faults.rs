@@ -224,10 +224,26 @@ fn error_bars_of_buak_ais() {
     assert_error_bars_cover(BuakAis::default());
 }
 
+/// No surrogate fits this model exactly, and at this tolerance its error outweighs the sampler's.
 #[test]
 fn error_bars_of_auto() -> Result<(), Error> {
-    let observed = Observations::new(<[f64]>::to_vec, vec![1.0; 10], Noise::gaussian(0.5)?)?;
-    assert_error_bars_cover_on(&observed, Auto::default());
+    let (prior, bent) = (standard_normal(6), |x: f64| x + 0.4 * (1.0 + x * x).sqrt());
+    let model = |x: &[f64]| x.iter().map(|&x| bent(x)).collect::<Vec<_>>();
+    let observed = Observations::new(model, vec![1.0; 6], Noise::gaussian(0.5)?)?;
+    let truth = 6.0 * expectation(|x| base(&[bent(x)]).exp()).ln();
+    let run = |seed| {
+        let posterior =
+            Update::new(&prior, &observed).seed(seed).run(Auto::default().tolerance(0.1)).unwrap();
+        let (miss, sampling) =
+            ((posterior.ln_evidence() - truth).abs(), posterior.effective_sample_size().powf(-0.5));
+        [posterior.ln_evidence_error(), sampling].map(|error| miss < 1.96 * error)
+    };
+    let covers: Vec<[bool; 2]> = (0..200).into_par_iter().map(run).collect();
+    let [whole, sampling] = [0, 1].map(|kind| covers.iter().filter(|own| own[kind]).count());
+    assert!(
+        (180..=198).contains(&whole) && sampling < 170,
+        "{whole} and {sampling} of 200 intervals cover ln Z"
+    );
     Ok(())
 }
 

@@ -246,8 +246,32 @@ fn every_methods_posterior_is_saved_exactly() -> Result<(), Error> {
             assert_names(TrainedSurrogate::load(&path), "damaged or cut short");
         }
     }
-    fs::write(&path, "bayesbus posterior 2\n").unwrap();
-    assert_names(Posterior::load(&path), "version 2, newer");
+    fs::write(&path, "bayesbus posterior 3\n").unwrap();
+    assert_names(Posterior::load(&path), "version 3, newer");
+    Ok(())
+}
+
+#[test]
+fn the_second_formats_open_whole() -> Result<(), Error> {
+    let data = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data"));
+    let (posterior, surrogate) = (
+        Posterior::load(data.join("posterior-2.bin"))?,
+        TrainedSurrogate::load(data.join("surrogate-2.bin"))?,
+    );
+    assert!(*posterior.status() == Status::BudgetSpent && posterior.surrogate()?.has_outputs());
+    assert!(!posterior.accuracy().unwrap().is_met && !posterior.coverage().unwrap().is_met);
+    // This surrogate is confined to two modes.
+    let model = |x: &[f64]| [x[0] * x[0], (3.0 * x[1]).exp(), (2.0 * x[2]).exp() + x[1]];
+    let (prior, likelihood) = (
+        standard_normal(3),
+        Observations::new(model, vec![2.0, 1.0, 1.0], Noise::gaussian(0.01)?)?,
+    );
+    let fast = surrogate.stand_in(&prior, &likelihood)?;
+    for x in [[1.41, 0.0, 0.0], [-1.41, 0.0, 0.0]] {
+        assert!(
+            (fast.ln_likelihood(&x).unwrap() - likelihood.ln_likelihood(&x).unwrap()).abs() < 0.3
+        );
+    }
     Ok(())
 }
 
@@ -265,6 +289,7 @@ fn the_first_formats_open_whole() -> Result<(), Error> {
             && (posterior.mean()[0] - 0.65).abs() < 0.15,
         "{posterior}"
     );
+    assert_eq!((posterior.accuracy(), posterior.coverage()), (None, None));
     let prior = standard_normal(1);
     let fast =
         TrainedSurrogate::load(data.join("surrogate-1.bin"))?.stand_in(&prior, &fragile())?;

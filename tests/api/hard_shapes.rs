@@ -1,8 +1,9 @@
-//! A thin ridge, a funnel and a tiny support. Each sampler is right, or says that it is not done.
+//! A thin ridge, a funnel and a tiny support. Each method is right, or says that it is not done.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bayesbus::Error;
+use bayesbus::benchmarks::Reference;
 use bayesbus::prelude::*;
 
 use crate::support::*;
@@ -26,16 +27,40 @@ fn assert_right_or_unfinished(truth: &Truth, name: &str, posterior: &Posterior) 
     }
 }
 
+/// Given the outputs, `Auto` is right. On `ln L`, no surrogate method converges on a wrong answer.
+fn assert_surrogates_cope(
+    prior: &dyn Prior,
+    likelihood: &dyn Likelihood,
+    truth: &Truth,
+) -> Result<(), Error> {
+    let is_right = |posterior: &Posterior| {
+        let (mut mean, mut sd) = (posterior.mean(), posterior.sd());
+        for (place, moments) in truth.moments.iter().enumerate() {
+            (mean[place], sd[place]) = *moments;
+        }
+        Reference::new(Some(truth.ln_evidence), &mean, &sd).judge(posterior).is_right()
+    };
+    let posterior = Update::new(prior, likelihood).max_calls(150).run(Auto::default())?;
+    assert!(posterior.is_converged() && is_right(&posterior), "{posterior}");
+    let hidden = LogLikelihood::new(|x: &[f64]| likelihood.ln_likelihood(x));
+    for (name, method) in surrogate_methods() {
+        let posterior = Update::new(prior, &hidden).max_calls(80).run(method.as_ref())?;
+        assert_finite(&posterior);
+        assert!(!posterior.is_converged() || is_right(&posterior), "{name}\n{posterior}");
+    }
+    Ok(())
+}
+
 #[test]
 fn a_thin_ridge() -> Result<(), Error> {
     let prior = independent(Marginal::uniform(0.1, 10.0)?, 2);
-    let likelihood = LogLikelihood::new(|x: &[f64]| ln_normal(6.0, x[0] * x[1], 1e-4));
+    let likelihood = Observations::new(|x: &[f64]| x[0] * x[1], vec![6.0], Noise::gaussian(1e-4)?)?;
     let truth = Truth { ln_evidence: -3.551, moments: &[(3.341, 2.558); 2] };
     for (name, method) in four_samplers(1_000_000) {
         let posterior = Update::new(&prior, &likelihood).run(method.as_ref())?;
         assert_right_or_unfinished(&truth, name, &posterior);
     }
-    Ok(())
+    assert_surrogates_cope(&prior, &likelihood, &truth)
 }
 
 fn funnel(noise: f64) -> Result<(JointPrior, impl Likelihood), Error> {
@@ -44,10 +69,9 @@ fn funnel(noise: f64) -> Result<(JointPrior, impl Likelihood), Error> {
         .parameter("tau", Marginal::lognormal_from_ln(2.0_f64.ln(), 0.7)?);
     let standard = Marginal::normal(0.0, 1.0)?;
     let prior = (0..6).fold(scales, |prior, i| prior.parameter(format!("u{i}"), standard));
-    let likelihood = LogLikelihood::new(move |x: &[f64]| {
-        let data = [27.0, 31.5, 29.0, 34.0, 30.5, 25.5].into_iter().zip(&x[2..]);
-        data.map(|(y, u)| ln_normal(y, x[0] + x[1] * u, noise)).sum::<f64>()
-    });
+    let model = |x: &[f64]| x[2..].iter().map(|u| x[0] + x[1] * u).collect::<Vec<_>>();
+    let data = vec![27.0, 31.5, 29.0, 34.0, 30.5, 25.5];
+    let likelihood = Observations::new(model, data, Noise::gaussian(noise)?)?;
     Ok((prior.build()?, likelihood))
 }
 
@@ -59,7 +83,7 @@ fn a_funnel() -> Result<(), Error> {
         let posterior = Update::new(&prior, &likelihood).run(method.as_ref())?;
         assert_right_or_unfinished(&truth, name, &posterior);
     }
-    Ok(())
+    assert_surrogates_cope(&prior, &likelihood, &truth)
 }
 
 /// A mixture covers enough of this one to reach its effective size, with `τ`'s sd a fifth too low.
@@ -90,6 +114,23 @@ fn a_tiny_support() -> Result<(), Error> {
         for seed in 0..3 {
             let update = Update::new(&prior, &likelihood).seed(seed);
             truth.assert_met(name, &update.run(method.as_ref())?);
+        }
+    }
+    Ok(())
+}
+
+/// A few hundred runs seldom hit it, and one hit is too little to fit.
+#[test]
+fn a_tiny_support_under_the_surrogate_methods() -> Result<(), Error> {
+    let (prior, likelihood) = tents(2.0)?;
+    let truth = Truth { ln_evidence: -9.21034, moments: &[(30.0, 0.8165), (-20.0, 0.8165)] };
+    for (name, method) in surrogate_methods() {
+        match Update::new(&prior, &likelihood).run(method.as_ref()) {
+            Ok(posterior) if posterior.is_converged() => truth.assert_met(name, &posterior),
+            // Without a budget, `Auto` goes on to sample the model.
+            outcome => assert!(
+                name != "Auto" && matches!(outcome, Ok(_) | Err(Error::ZeroLikelihood { .. }))
+            ),
         }
     }
     Ok(())

@@ -16,6 +16,7 @@ pub fn samplers() -> Vec<Named> {
         ("MonteCarlo", Box::new(MonteCarlo::default())),
         ("SubsetSimulation", Box::new(SubsetSimulation::default())),
         ("ImportanceSampling", Box::new(ImportanceSampling::default())),
+        ("TransitionalMcmc", Box::new(TransitionalMcmc::default())),
     ]
 }
 
@@ -44,7 +45,7 @@ pub fn has_surrogate(method: &str) -> bool {
 fn surrogate_tolerance(method: &str) -> f64 {
     match method {
         "BuakAis" => 0.05,
-        "Auto" => 0.08,
+        "Auto" => 0.04,
         _ if has_surrogate(method) => 0.1,
         _ => 0.0,
     }

@@ -69,7 +69,7 @@ impl Boundary {
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Chance {
     pub failure: f64,
-    pub doubt: f64,
+    pub uncertainty: f64,
 }
 
 /// The runs that shape the boundary act as noisy observations of the latent function.
@@ -176,7 +176,10 @@ impl Classifier {
                 if noise == SHARP { self.sharpened(failure, variance, point) } else { failure };
             Chance {
                 failure,
-                doubt: 2.0 * failure * (1.0 - failure) * (variance / (variance + noise)).sqrt(),
+                uncertainty: 2.0
+                    * failure
+                    * (1.0 - failure)
+                    * (variance / (variance + noise)).sqrt(),
             }
         };
         points.chunks_exact(self.dimension).enumerate().map(chance).collect()

@@ -27,13 +27,23 @@ pub(in crate::surrogate) struct Correlation {
 
 impl Correlation {
     pub(super) fn new(kernel: Kernel, points: &[f64], ln_lengths: &[f64]) -> Option<Self> {
+        Self::with_noise(kernel, points, ln_lengths, 0.0)
+    }
+
+    /// `noise` is the variance of white noise on the data, over the process variance.
+    pub(super) fn with_noise(
+        kernel: Kernel,
+        points: &[f64],
+        ln_lengths: &[f64],
+        noise: f64,
+    ) -> Option<Self> {
         let dimension = ln_lengths.len();
         let size = points.len() / dimension;
         let inverse_lengths: Vec<f64> =
             ln_lengths.iter().map(|ln_length| (-ln_length).exp()).collect();
         let centres = scale(points, &inverse_lengths);
         let mut factor = Mat::zeros(size, size);
-        let nugget = NUGGETS.into_iter().find(|&nugget| {
+        let nugget = NUGGETS.into_iter().map(|nugget| nugget + noise).find(|&nugget| {
             for (block, points) in points.chunks(LANES * dimension).enumerate() {
                 let (first, count) = (block * LANES, points.len() / dimension);
                 let earlier = &centres[..(first + count) * dimension];

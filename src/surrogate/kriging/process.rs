@@ -221,12 +221,16 @@ impl Process {
             explained.col_as_slice_mut(centre)[first..first + values.len()].copy_from_slice(values);
         });
         let trend = self.basis.matrix(points, self.correlation.inverse_lengths.len());
-        self.doubt(explained, trend).write_shares(variances);
+        self.error_covariance(explained, trend).write_shares(variances);
         variances.iter_mut().for_each(|share| *share *= self.variance);
     }
 
     /// From a row per point of its correlations with the training points, and of the trend's terms.
-    pub(super) fn doubt(&self, mut explained: Mat<f64>, mut trend: Mat<f64>) -> Doubt {
+    pub(super) fn error_covariance(
+        &self,
+        mut explained: Mat<f64>,
+        mut trend: Mat<f64>,
+    ) -> ErrorCovariance {
         self.correlation.whiten(explained.as_mut().transpose_mut());
         solve_lower_triangular_in_place(
             self.triangle.transpose(),
@@ -234,18 +238,18 @@ impl Process {
             Par::Seq,
         );
         matmul(&mut trend, Accum::Add, &explained, &self.orthonormal, -1.0, Par::Seq);
-        Doubt { explained, trend }
+        ErrorCovariance { explained, trend }
     }
 }
 
 /// The errors at some points have the covariance `K - explained explainedᵀ + trend trendᵀ`, in units
 /// of the process variance, where `K` holds the points' correlations.
-pub(super) struct Doubt {
+pub(super) struct ErrorCovariance {
     pub explained: Mat<f64>,
     pub trend: Mat<f64>,
 }
 
-impl Doubt {
+impl ErrorCovariance {
     /// The diagonal of that covariance.
     pub(super) fn write_shares(&self, shares: &mut [f64]) {
         shares.fill(1.0);

@@ -12,16 +12,13 @@ use super::process::Process;
 use crate::numerics::matrix::product;
 use crate::numerics::optimise::minimise;
 use crate::surrogate::basis::{Basis, Trend};
+use crate::tuning::kriging::{AXIS_LENGTH_SD, LEAST_LOCAL_SCALE, MEAN_LENGTH_SD, NOISE_MARGIN};
 
 const LN_LENGTH_RANGE: (f64, f64) = (-6.0, 7.0);
 /// A gain in deviance far below anything that the data could tell apart.
 const TOLERANCE: f64 = 0.05;
-/// The prior sds of the mean log length scale, and of each one about that mean. On a handful of
-/// points the likelihood alone picks extreme lengths, and is then sure of itself.
-const MEAN_LENGTH_SD: f64 = 1.0;
-const AXIS_LENGTH_SD: f64 = 0.8;
-/// A few neighbours that happen to be well predicted must not remove all doubt.
-const LEAST_ROUGHNESS: f64 = 0.3;
+/// The ratios of noise to process variance that are tried.
+const NOISES: [f64; 11] = [1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0];
 
 /// The hyperparameters. The lengths are for inputs of about unit scale.
 #[derive(Debug, Clone, PartialEq)]
@@ -29,15 +26,17 @@ pub(crate) struct Form {
     pub kernel: Kernel,
     pub trend: Trend,
     pub ln_lengths: Vec<f64>,
+    /// The variance of white noise on the outputs, over the process variance. At zero it interpolates.
+    pub noise: f64,
 }
 
 impl Form {
     pub(crate) fn new(kernel: Kernel, trend: Trend, dimension: usize) -> Self {
-        Self { kernel, trend, ln_lengths: vec![usual_ln_length(dimension); dimension] }
+        Self { kernel, trend, ln_lengths: vec![usual_ln_length(dimension); dimension], noise: 0.0 }
     }
 
     fn process(&self, ln_lengths: &[f64], points: &[f64], outputs: &[f64]) -> Option<Process> {
-        let correlation = Correlation::new(self.kernel, points, ln_lengths)?;
+        let correlation = Correlation::with_noise(self.kernel, points, ln_lengths, self.noise)?;
         Process::new(correlation, &Basis::Monomials(self.trend), points, outputs)
     }
 
@@ -63,6 +62,45 @@ impl Form {
         let found = minimise(objective, start, LN_LENGTH_RANGE, per_point * TOLERANCE)?;
         Some(Self { ln_lengths: found.point, ..*self })
     }
+
+    /// Minus twice the log posterior density of the hyperparameters.
+    fn deviance(&self, points: &[f64], outputs: &[f64]) -> Option<f64> {
+        Some(
+            self.process(&self.ln_lengths, points, outputs)?.deviance()
+                + penalty(&self.ln_lengths).0,
+        )
+    }
+
+    /// The most probable form with this kernel and trend, and with noise.
+    pub(crate) fn with_noise(&self, points: &[f64], outputs: &[f64]) -> Option<Self> {
+        let start = self.smooth().most_probable_noise(points, outputs)?.1;
+        Some(start.optimised(points, outputs)?.most_probable_noise(points, outputs)?.1)
+    }
+
+    /// Whether the data clearly prefer noise to this form, which has none.
+    pub(crate) fn needs_noise(&self, points: &[f64], outputs: &[f64]) -> bool {
+        let gain = || {
+            let held = self.deviance(points, outputs)?;
+            // Most fits end here, without a second search for the lengths.
+            self.smooth()
+                .most_probable_noise(points, outputs)
+                .filter(|own| own.0 < held + NOISE_MARGIN)?;
+            Some(held - self.with_noise(points, outputs)?.deviance(points, outputs)?)
+        };
+        gain().is_some_and(|gain| gain > NOISE_MARGIN)
+    }
+
+    /// Lengths that were fitted to interpolate noise are far too short to start from.
+    fn smooth(&self) -> Self {
+        Self::new(self.kernel, self.trend, self.ln_lengths.len())
+    }
+
+    fn most_probable_noise(&self, points: &[f64], outputs: &[f64]) -> Option<(f64, Self)> {
+        let forms = NOISES.map(|noise| Self { noise, ..self.clone() });
+        let scored =
+            forms.into_iter().filter_map(|form| Some((form.deviance(points, outputs)?, form)));
+        scored.min_by(|a, b| a.0.total_cmp(&b.0))
+    }
 }
 
 fn usual_ln_length(dimension: usize) -> f64 {
@@ -86,6 +124,7 @@ fn penalty(ln_lengths: &[f64]) -> (f64, Vec<f64>) {
 #[derive(Debug, Clone)]
 pub(crate) struct VectorKriging {
     process: Process,
+    noise: f64,
     precisions: Vec<f64>,
     /// Each point's squared leave-one-out error over its expected value.
     surprises: Vec<f64>,
@@ -101,7 +140,12 @@ impl VectorKriging {
         let surprises = errors
             .map(|(row, precision)| row.squared_norm_l2() / (precision * process.variance))
             .collect();
-        Some(Self { process, precisions, surprises })
+        Some(Self { process, noise: form.noise, precisions, surprises })
+    }
+
+    /// Rounding leaves no smaller share of the process variance.
+    fn least_share(&self) -> f64 {
+        (self.process.correlation.nugget - self.noise).max(1e-12)
     }
 
     /// The points less the trend's terms.
@@ -158,20 +202,20 @@ impl VectorKriging {
     /// The means, and each point's share of the process covariance.
     pub(crate) fn predict(&self, points: &[f64]) -> (Mat<f64>, Vec<f64>) {
         let (near, terms) = self.regressors(points);
-        let (means, roughness) = (self.combine(&near, &terms), self.roughness(&near));
+        // Under noise, the neighbours' errors are chance and say nothing of the place.
+        let scales =
+            if self.noise > 0.0 { vec![1.0; near.nrows()] } else { self.local_scales(&near) };
+        let means = self.combine(&near, &terms);
         let mut shares = vec![0.0; near.nrows()];
-        self.process.doubt(near, terms).write_shares(&mut shares);
-        let nugget = self.process.correlation.nugget;
-        shares
-            .iter_mut()
-            .zip(roughness)
-            .for_each(|(share, rough)| *share = share.max(nugget) * rough);
+        self.process.error_covariance(near, terms).write_shares(&mut shares);
+        let floor = self.least_share();
+        shares.iter_mut().zip(scales).for_each(|(share, scale)| *share = share.max(floor) * scale);
         (means, shares)
     }
 
     /// How much harder than the average the nearest training points were to predict. One process
     /// variance is too small near a kink or a bump, and too large elsewhere.
-    fn roughness(&self, near: &Mat<f64>) -> Vec<f64> {
+    fn local_scales(&self, near: &Mat<f64>) -> Vec<f64> {
         let (mut sums, mut totals) = (vec![0.0; near.nrows()], vec![0.0; near.nrows()]);
         for (point, surprise) in self.surprises.iter().enumerate() {
             for ((sum, total), correlation) in
@@ -184,25 +228,26 @@ impl VectorKriging {
         }
         sums.iter()
             .zip(totals)
-            .map(|(sum, total)| LEAST_ROUGHNESS + (1.0 - LEAST_ROUGHNESS) * sum / total)
+            .map(|(sum, total)| LEAST_LOCAL_SCALE + (1.0 - LEAST_LOCAL_SCALE) * sum / total)
             .collect()
     }
 
-    /// The correlations among the errors at the points.
-    pub(crate) fn error_correlations(&self, points: &[f64]) -> Mat<f64> {
-        let Correlation { kernel, inverse_lengths, nugget, .. } = &self.process.correlation;
+    /// The correlations among the errors at the points, and the noise's variance over each error's.
+    pub(crate) fn error_correlations(&self, points: &[f64]) -> (Mat<f64>, Vec<f64>) {
+        let Correlation { kernel, inverse_lengths, .. } = &self.process.correlation;
         let mut matrix =
             correlations(*kernel, points, inverse_lengths, &scale(points, inverse_lengths));
         let (near, terms) = self.regressors(points);
-        let doubt = self.process.doubt(near, terms);
-        for (factor, sign) in [(&doubt.explained, -1.0), (&doubt.trend, 1.0)] {
+        let errors = self.process.error_covariance(near, terms);
+        for (factor, sign) in [(&errors.explained, -1.0), (&errors.trend, 1.0)] {
             matmul(&mut matrix, Accum::Add, factor, factor.transpose(), sign, Par::Seq);
         }
         let sds: Vec<f64> =
-            (0..matrix.nrows()).map(|i| matrix[(i, i)].max(*nugget).sqrt()).collect();
-        Mat::from_fn(sds.len(), sds.len(), |i, j| {
+            (0..matrix.nrows()).map(|i| matrix[(i, i)].max(self.least_share()).sqrt()).collect();
+        let correlations = Mat::from_fn(sds.len(), sds.len(), |i, j| {
             if i == j { 1.0 } else { (matrix[(i, j)] / (sds[i] * sds[j])).clamp(-1.0, 1.0) }
-        })
+        });
+        (correlations, sds.iter().map(|sd| self.noise / (sd * sd)).collect())
     }
 }
 

@@ -1,0 +1,140 @@
+//! From an emulator to a method's estimate, whether or not its goals were met.
+
+use super::driver::{Driver, Interruption};
+use super::emulator::Emulator;
+use super::goal::accuracy::{AccuratePosterior, Look};
+use super::goal::error::ErrorEstimate;
+use super::goal::initial::as_sample;
+use crate::error::Error;
+use crate::numerics::random::Streams;
+use crate::posterior::{Accuracy, Coverage, Estimate, Status};
+use crate::sampler::Sample;
+use crate::sampler::passes::Passes;
+use crate::sampler::rejection::{DEFAULT_MAX_DRAWS, DEFAULT_SAMPLES, Rejection};
+use crate::tuning::conclusion as tuning;
+
+/// How the posterior is drawn from the finished surrogate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum FinalSampler {
+    /// The draws that verified it, which must have this effective size and at most this error of `ln Z`.
+    Verification {
+        size: f64,
+        error: f64,
+    },
+    Subsets,
+    Rejection,
+}
+
+/// The estimate of a goal that has been pursued with this `outcome`, and the last estimate of its error.
+pub(crate) fn conclude(
+    driver: &mut Driver<'_, '_>,
+    goal: &mut AccuratePosterior,
+    outcome: Result<(), Interruption>,
+    sampler: FinalSampler,
+) -> Result<(Estimate, Option<ErrorEstimate>), Error> {
+    let Driver { emulator, streams, .. } = driver;
+    let (reason, measured) = match outcome {
+        Ok(()) => (None, None),
+        Err(Interruption::Stalled(reason)) => (Some(reason), None),
+        Err(Interruption::Rough(size)) => (Some(too_rough(emulator, size)), Some(size)),
+        Err(Interruption::Error(error)) => return Err(error),
+    };
+    let is_met = reason.is_none();
+    if !is_met {
+        // If this fit fails, the last one stands.
+        emulator.reselect();
+        let _ = emulator.fit();
+        goal.estimate =
+            emulator.is_fitted().then(|| goal.look(emulator, Look::Last, streams)).transpose()?;
+    }
+    let status = Status::unless(reason);
+    let Some(errors) = goal.estimate.take().filter(|own| own.posterior.ln_evidence().is_finite())
+    else {
+        return Ok((Estimate::from_sample(as_sample(&emulator.design), status), None));
+    };
+    let estimate = if is_met {
+        final_sample(emulator, &errors, sampler, streams)?
+    } else {
+        Estimate::from_sample(errors.posterior.clone(), status)
+    };
+    let (validation, fitted) = (&goal.validation, emulator.roughness());
+    let estimate = Estimate {
+        accuracy: Some(Accuracy {
+            is_met: is_met || goal.is_confirmed(&errors),
+            error: errors.error(),
+            tolerance: goal.standard.tolerance,
+            confirming_runs: validation.confirmed,
+            roughness: measured.or(Some(fitted).filter(|&size| size >= tuning::LEAST_ROUGHNESS)),
+        }),
+        coverage: Some(Coverage {
+            is_met,
+            exploring_runs: validation.explored + validation.ruled_out,
+            searches: 0,
+            modes: 0,
+            unseen_share: None,
+        }),
+        is_verified: is_met,
+        ..estimate.with_surrogate_error(errors.ln_evidence_error)
+    };
+    Ok((estimate, Some(errors)))
+}
+
+fn too_rough(emulator: &Emulator<'_>, size: f64) -> String {
+    let (what, advice) = if emulator.design.response.has_outputs() {
+        (format!("its outputs jitter by {size:.2} sds of the noise"), "")
+    } else {
+        (format!("ln L jitters by {size:.2}"), ", or give Auto the model's outputs")
+    };
+    format!(
+        "the model is too rough for a surrogate: {what} between nearby runs (print more digits, tighten the solver's tolerances{advice})"
+    )
+}
+
+fn final_sample(
+    mut emulator: &Emulator<'_>,
+    errors: &ErrorEstimate,
+    sampler: FinalSampler,
+    streams: &mut Streams,
+) -> Result<Estimate, Error> {
+    let verified = &errors.posterior;
+    let unless = |reason: Option<&str>| {
+        Estimate::from_sample(verified.clone(), Status::unless(reason.map(str::to_owned)))
+    };
+    let ln_acceptance = verified.ln_evidence() - errors.highest.max(emulator.design.bound());
+    let estimate = match sampler {
+        FinalSampler::Verification { size, error } => {
+            let is_enough =
+                verified.effective_size() >= size && verified.ln_evidence_error() <= error;
+            let reason = "the posterior is too thin and bent for the surrogate's sampler to reach its sampling_tolerance";
+            return Ok(unless((!is_enough).then_some(reason)));
+        }
+        FinalSampler::Subsets => {
+            let passes = Passes { ln_evidence_error: 0.06, ..Passes::default() };
+            let (sample, shortfall) = passes.run(&mut emulator, streams)?;
+            Estimate::from_sample(sample, Status::unless(shortfall))
+        }
+        FinalSampler::Rejection
+            if ln_acceptance < (DEFAULT_SAMPLES as f64 / DEFAULT_MAX_DRAWS as f64).ln() =>
+        {
+            let reason = "Monte Carlo would accept under 1e-5 of its draws, so the samples are by importance sampling";
+            return Ok(unless(Some(reason)));
+        }
+        FinalSampler::Rejection => Estimate::from_rejection(Rejection::run(
+            &mut emulator,
+            DEFAULT_SAMPLES,
+            DEFAULT_MAX_DRAWS,
+            streams,
+        )?),
+    };
+    let reason = "two samplers of the surrogate did not confirm each other";
+    Ok(if confirms(verified, &estimate) { estimate } else { unless(Some(reason)) })
+}
+
+/// Whether a sample is good enough to contradict another sampler's `ln Z`, and does not.
+fn confirms(sample: &Sample, other: &Estimate) -> bool {
+    let error = sample.ln_evidence_error();
+    error <= tuning::MAX_VERIFIED_ERROR
+        && sample.effective_size() >= tuning::MIN_VERIFIED_SIZE
+        && (other.ln_evidence - sample.ln_evidence()).abs()
+            <= tuning::AGREEMENT * other.ln_evidence_error.hypot(error)
+}

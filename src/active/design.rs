@@ -1,0 +1,286 @@
+//! The runs of the true model, finished and pending, and the classifier of those that fail.
+
+use std::ops::Range;
+
+use super::response::{Coordinates, Response};
+use super::space::InputTransform;
+use crate::error::Error;
+use crate::evaluate::{LOWEST_LN_LIKELIHOOD, Lesson};
+use crate::likelihood::residuals::Residuals;
+use crate::likelihood::{Model, Observations};
+use crate::numerics::points::{dot, squared_distance};
+use crate::prior::Prior;
+use crate::surrogate::{Chance, Classifier};
+use crate::tuning::design as tuning;
+
+/// A site nearer than this to a run is that run again.
+pub(crate) const SAME_SITE: f64 = 1e-9;
+pub(crate) const FEWEST_TO_FIT: usize = 2;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Run {
+    pub point: Vec<f64>,
+    pub site: Vec<f64>,
+    pub ln_likelihood: f64,
+    /// The model's outputs, if they are learned.
+    pub outputs: Vec<f64>,
+    pub coordinates: Coordinates,
+    /// The log posterior density, with unknown noise levels fitted to the run.
+    pub score: f64,
+}
+
+impl Run {
+    /// A run with zero likelihood. Only its site is of any use.
+    pub(crate) fn failed(site: Vec<f64>) -> Self {
+        let (point, outputs, coordinates) = Default::default();
+        let zero = f64::NEG_INFINITY;
+        Self { point, site, ln_likelihood: zero, outputs, coordinates, score: zero }
+    }
+
+    pub(crate) fn worked(&self) -> bool {
+        self.ln_likelihood.is_finite()
+    }
+}
+
+/// A run keeps its index for good.
+pub(crate) struct Design<'a> {
+    pub transform: InputTransform<'a>,
+    pub response: Response,
+    pub runs: Vec<Run>,
+    /// The sites of runs that have been asked for, and have not finished.
+    pending: Vec<Vec<f64>>,
+    /// The runs that this update did not make.
+    pub inherited: usize,
+    /// The user's bound on `ln L`.
+    pub given_bound: Option<f64>,
+    classifier: Option<Classifier>,
+    /// The runs that it has seen.
+    classified: usize,
+    penalties: Vec<f64>,
+}
+
+impl<'a> Design<'a> {
+    pub(crate) fn new(transform: InputTransform<'a>, response: Response) -> Self {
+        Self {
+            transform,
+            response,
+            runs: Vec::new(),
+            pending: Vec::new(),
+            inherited: 0,
+            given_bound: None,
+            classifier: None,
+            classified: 0,
+            penalties: Vec::new(),
+        }
+    }
+
+    /// For a surrogate of these outputs, or else of `ln L`.
+    pub(crate) fn of(
+        prior: &'a dyn Prior,
+        observations: Option<&Observations<dyn Model + '_>>,
+    ) -> Self {
+        let residuals = observations.map(|own| Residuals::new(own, prior));
+        let response = residuals.map_or(Response::LnLikelihood, Response::of_outputs);
+        Self::new(InputTransform::without(prior, &response.noise_parameters()), response)
+    }
+
+    /// The number of coordinates of a point.
+    pub(crate) fn dimension(&self) -> usize {
+        self.transform.prior.dimension()
+    }
+
+    /// The terms of the simplest useful model of the response.
+    pub(crate) fn terms(&self) -> usize {
+        self.response.terms(self.transform.dimension())
+    }
+
+    /// Notes runs as pending, so that no other is chosen in their place.
+    pub(crate) fn submit(&mut self, points: &[f64]) -> Result<(), Error> {
+        let sites = self.transform.sites_of(points)?;
+        self.pending.extend(sites.chunks_exact(self.transform.dimension()).map(<[f64]>::to_vec));
+        Ok(())
+    }
+
+    /// Forgets the pending runs, which will not finish.
+    pub(crate) fn abandon_pending(&mut self) {
+        self.pending.clear();
+    }
+
+    /// Takes in finished runs, in any order, and returns their indices.
+    pub(crate) fn receive(
+        &mut self,
+        finished: impl IntoIterator<Item = Lesson>,
+    ) -> Result<Range<usize>, Error> {
+        let first = self.runs.len();
+        for lesson in finished {
+            let run = self.scored(lesson)?;
+            self.pending.retain(|site| *site != run.site);
+            self.runs.push(run);
+        }
+        if !self.response.has_outputs() {
+            self.set_penalties_aside();
+        }
+        Ok(first..self.runs.len())
+    }
+
+    /// Takes in runs that were paid for earlier. A table may hold one twice.
+    pub(crate) fn inherit(&mut self, lessons: Vec<Lesson>) -> Result<(), Error> {
+        for lesson in lessons {
+            if self.gap(&self.transform.sites_of(&lesson.point)?) > SAME_SITE {
+                self.receive([lesson])?;
+                (self.inherited, self.classifier) = (self.inherited + 1, None);
+            }
+        }
+        Ok(())
+    }
+
+    fn scored(&mut self, Lesson { point, value, outputs }: Lesson) -> Result<Run, Error> {
+        let site = self.transform.sites_of(&point)?;
+        let has_outputs = self.response.has_outputs();
+        let is_usable = if has_outputs { !outputs.is_empty() } else { value.is_finite() };
+        // A tiny noise level at the point may zero the likelihood of outputs that are sound.
+        if !is_usable || !(value.is_finite() || self.response.admits(&outputs)) {
+            return Ok(Run::failed(site));
+        }
+        let ln_likelihood = value.max(LOWEST_LN_LIKELIHOOD);
+        let coordinates = self.response.coordinates(ln_likelihood, &outputs);
+        let counted = self.transform.project(&point);
+        let score =
+            self.response.profile_ln_likelihood(&coordinates) - 0.5 * dot(&counted, &counted);
+        let outputs = if has_outputs { outputs } else { Vec::new() };
+        Ok(Run { point, site, ln_likelihood, outputs, coordinates, score })
+    }
+
+    /// Takes a very low value that recurs exactly for zero likelihood. It is a user's stand-in such
+    /// as -999999, or a floor where the model has no effect, and neither joins the rest smoothly.
+    fn set_penalties_aside(&mut self) {
+        let ceiling = self.highest() - tuning::PENALTY_DEPTH;
+        let values = self.working().map(|run| self.runs[run].ln_likelihood);
+        let mut low: Vec<f64> = values.filter(|&value| value < ceiling).collect();
+        low.sort_by(f64::total_cmp);
+        let ties = low.chunk_by(|a, b| a == b).filter(|ties| ties.len() > 1);
+        self.penalties.extend(ties.map(|ties| ties[0]));
+        let (penalised, kept): (Vec<usize>, Vec<usize>) =
+            self.working().partition(|&run| self.penalties.contains(&self.runs[run].ln_likelihood));
+        if kept.len() >= FEWEST_TO_FIT {
+            for run in penalised {
+                let run = &mut self.runs[run];
+                (run.ln_likelihood, run.score) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+            }
+        }
+    }
+
+    /// The indices of the runs with a likelihood above zero.
+    pub(crate) fn working(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.runs.len()).filter(|&run| self.runs[run].worked())
+    }
+
+    /// The same, from the highest score down.
+    pub(crate) fn ranked(&self) -> Vec<usize> {
+        let mut order: Vec<usize> = self.working().collect();
+        order.sort_by(|&a, &b| self.runs[b].score.total_cmp(&self.runs[a].score));
+        order
+    }
+
+    /// The first of these runs with the highest score.
+    pub(crate) fn best_of(&self, runs: impl IntoIterator<Item = usize>) -> Option<usize> {
+        runs.into_iter().min_by(|&a, &b| self.runs[b].score.total_cmp(&self.runs[a].score))
+    }
+
+    /// The run with the highest score. There must be one.
+    pub(crate) fn best(&self) -> usize {
+        self.best_of(0..self.runs.len()).unwrap_or(0)
+    }
+
+    /// The highest `ln L` of any run.
+    pub(crate) fn highest(&self) -> f64 {
+        self.runs.iter().map(|run| run.ln_likelihood).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// `-ln c`: the user's bound, or the highest run if that is higher.
+    pub(crate) fn bound(&self) -> f64 {
+        self.highest().max(self.given_bound.unwrap_or(f64::NEG_INFINITY))
+    }
+
+    /// The runs that this update made.
+    pub(crate) fn made(&self) -> usize {
+        self.runs.len() - self.inherited
+    }
+
+    /// Each block's noise level as fitted to a run.
+    pub(crate) fn fitted_levels(&self, run: usize) -> Vec<f64> {
+        self.response.fitted_levels(&self.runs[run].coordinates)
+    }
+
+    pub(crate) fn sites(&self, runs: impl IntoIterator<Item = usize>) -> Vec<f64> {
+        runs.into_iter().flat_map(|run| self.runs[run].site.iter().copied()).collect()
+    }
+
+    pub(crate) fn failed_sites(&self) -> Vec<f64> {
+        self.sites((0..self.runs.len()).filter(|&run| !self.runs[run].worked()))
+    }
+
+    /// The distance from a site to the nearest run, whether it worked, failed or is pending.
+    pub(crate) fn gap(&self, site: &[f64]) -> f64 {
+        let others = self.runs.iter().map(|run| &run.site).chain(&self.pending);
+        others.map(|other| squared_distance(site, other)).fold(f64::INFINITY, f64::min).sqrt()
+    }
+
+    /// Learns where the likelihood is zero. A jump to `-inf` would ruin a smooth surrogate, so such
+    /// runs are classified instead of fitted.
+    pub(crate) fn classify(&mut self) {
+        let runs = self.runs.len();
+        let has_grown = runs as f64 >= tuning::RECLASSIFY_GROWTH * self.classified as f64;
+        if self.classifier.is_none()
+            || (runs > self.classified && (runs <= tuning::CHEAP_TO_CLASSIFY || has_grown))
+        {
+            let (working, dimension) = (self.sites(self.working()), self.transform.dimension());
+            self.classifier = Classifier::new(&working, &self.failed_sites(), dimension);
+            self.classified = runs;
+        }
+    }
+
+    /// The chance of zero likelihood at each site.
+    pub(crate) fn chances(&self, sites: &[f64]) -> Vec<Chance> {
+        match &self.classifier {
+            Some(classifier) => classifier.predict(sites),
+            None => vec![Chance::default(); sites.len() / self.transform.dimension()],
+        }
+    }
+
+    pub(crate) fn failures_are_scattered(&self) -> bool {
+        self.classifier.as_ref().is_some_and(Classifier::is_scattered)
+    }
+
+    /// Whether enough scattered runs have failed to rule out a region.
+    pub(crate) fn failure_rate_is_known(&self) -> bool {
+        self.failures_are_scattered()
+            && self.runs.len() - self.working().count() >= tuning::FAILURES_FOR_A_RATE
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::active::testing::{design_of, lesson, standard_normal};
+
+    #[test]
+    fn a_pending_run_holds_its_place_and_may_finish_late() {
+        let prior = standard_normal(1);
+        let mut design = design_of(&prior, &[0.0], |_| 0.0);
+        design.submit(&[1.0, 2.0]).unwrap();
+        assert_eq!(design.receive([lesson(&[2.0], -1.0)]).unwrap(), 1..2);
+        assert_eq!(design.gap(&[1.25]), 0.25);
+        design.abandon_pending();
+        assert_eq!(design.gap(&[1.25]), 0.75);
+    }
+
+    #[test]
+    fn a_recurring_penalty_becomes_a_failure_and_no_index_moves() {
+        let prior = standard_normal(1);
+        let value = |x: &[f64]| if x[0] < 0.0 { -999_999.0 } else { -x[0] };
+        let mut design = design_of(&prior, &[-1.0, 2.0, 1.0], value);
+        assert_eq!(design.ranked(), [2, 1, 0]);
+        design.receive([lesson(&[-2.0], -999_999.0)]).unwrap();
+        assert_eq!((design.ranked(), design.failed_sites()), (vec![2, 1], vec![-1.0, -2.0]));
+    }
+}

@@ -1,0 +1,191 @@
+//! The one loop of every surrogate method: fit, estimate the error, choose, run, validate.
+
+use std::ops::Range;
+
+use super::design::Design;
+use super::emulator::{AnySurrogate, Emulator};
+use super::goal::{Goal, Standing};
+use super::roughness::{self, Stagnation};
+use crate::error::Error;
+use crate::evaluate::{Evaluator, Lesson};
+use crate::numerics::random::Streams;
+use crate::tuning::{conclusion::LEAST_ROUGHNESS, roughness as tuning};
+
+/// A goal may take this many steps in a row that need no run, as from one subset level to the next.
+const MAX_IDLE_STEPS: usize = 100;
+
+/// Why learning ends early. What was learned still counts, unless it is an error.
+#[derive(Debug)]
+pub(crate) enum Interruption {
+    Error(Error),
+    /// No more runs can be made or used, for this reason.
+    Stalled(String),
+    /// The model's numerical noise, of this size, is more than the surrogate can work with.
+    Rough(f64),
+}
+
+impl From<Error> for Interruption {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+pub(crate) struct Driver<'e, 'a> {
+    pub evaluator: &'e mut Evaluator<'a>,
+    pub emulator: Emulator<'e>,
+    pub streams: Streams,
+    /// The most runs that it makes.
+    pub limit: usize,
+    stagnation: Stagnation,
+}
+
+impl<'e, 'a> Driver<'e, 'a> {
+    /// The `design` is empty. The runs that were paid for earlier go into it.
+    pub(crate) fn new(
+        evaluator: &'e mut Evaluator<'a>,
+        mut design: Design<'e>,
+        given: Option<&'e dyn AnySurrogate<'e>>,
+        limit: usize,
+    ) -> Result<Self, Error> {
+        design.given_bound = evaluator.given_bound();
+        design.inherit(evaluator.take_lessons())?;
+        let (streams, stagnation) =
+            (Streams::new(evaluator.seed()), Stagnation::new(design.transform.dimension()));
+        Ok(Self { evaluator, emulator: Emulator::new(design, given), streams, limit, stagnation })
+    }
+
+    /// Runs the model until the goal needs no more. Each pass makes a run or is idle, and both are limited.
+    pub(crate) fn pursue(&mut self, goal: &mut impl Goal<'e>) -> Result<(), Interruption> {
+        self.stagnation.restart(self.emulator.design.made());
+        let mut idle = 0;
+        while idle < MAX_IDLE_STEPS {
+            goal.fit(&mut self.emulator)
+                .map_err(|error| Interruption::Stalled(error.to_string()))?;
+            let Standing { is_done, level } = goal.estimate(&self.emulator, &mut self.streams)?;
+            let made = self.emulator.design.made();
+            let is_stuck = level.as_ref().is_some_and(|own| self.is_stuck(own.distance));
+            level.into_iter().for_each(|level| self.evaluator.record(level));
+            if is_done {
+                return Ok(());
+            }
+            if made >= self.limit {
+                break;
+            }
+            if is_stuck {
+                self.measure_roughness()?;
+            } else {
+                // Half of the runs that are left are kept back, so that the checks get theirs.
+                let wanted = self.evaluator.given_batch_size().unwrap_or(goal.batch_size());
+                let size = wanted.min((self.limit - made).div_ceil(2));
+                let points = goal.choose(&self.emulator, size, &mut self.streams)?;
+                idle = if points.is_empty() { idle + 1 } else { 0 };
+                let runs = self.run(&points)?;
+                goal.validate(&self.emulator, runs)?;
+            }
+            if self.evaluator.halt().is_some() {
+                break;
+            }
+        }
+        Err(Interruption::Stalled(goal.shortfall(&self.emulator.design)))
+    }
+
+    /// The same for a goal with a `limit` of its own, whose runs do not count towards the driver's.
+    pub(crate) fn pursue_apart(
+        &mut self,
+        goal: &mut impl Goal<'e>,
+        limit: usize,
+    ) -> Result<(), Interruption> {
+        let (own, before) = (self.limit, self.emulator.design.made());
+        self.limit = before + limit;
+        let outcome = self.pursue(goal);
+        self.limit = own + self.emulator.design.made() - before;
+        outcome
+    }
+
+    /// Runs the model, and returns the new runs' indices. There are fewer if calls were refused.
+    fn run(&mut self, points: &[f64]) -> Result<Range<usize>, Error> {
+        let (design, mut outputs) = (&mut self.emulator.design, Vec::new());
+        design.submit(points)?;
+        let kept = design.response.has_outputs().then_some(&mut outputs);
+        let values = self.evaluator.evaluate_keeping(points, kept)?;
+        outputs.resize(values.len(), Vec::new());
+        let finished = points.chunks_exact(design.dimension()).zip(values).zip(outputs);
+        let runs = design.receive(finished.map(|((point, value), outputs)| Lesson {
+            point: point.to_vec(),
+            value,
+            outputs,
+        }))?;
+        design.abandon_pending();
+        design.inherit(self.evaluator.take_lessons())?;
+        Ok(runs)
+    }
+
+    /// Averaging out much noise lowers the error too slowly to count as headway.
+    fn is_stuck(&mut self, distance: f64) -> bool {
+        let is_slow = distance > 0.0 && self.emulator.roughness() > tuning::MOST_SMOOTHED;
+        self.stagnation
+            .is_stuck(if is_slow { f64::INFINITY } else { distance }, self.emulator.design.made())
+    }
+
+    fn measure_roughness(&mut self) -> Result<(), Interruption> {
+        let points = roughness::line(&self.emulator, &mut self.streams.stream())?;
+        let runs = self.run(&points)?;
+        let limit = if self.emulator.can_smooth() {
+            tuning::MOST_SMOOTHED
+        } else {
+            tuning::MOST_IN_LN_LIKELIHOOD
+        };
+        match roughness::measured(&self.emulator.design, runs) {
+            Some(size) if size > limit => Err(Interruption::Rough(size)),
+            Some(size) if size > LEAST_ROUGHNESS => {
+                self.emulator.expect_roughness();
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::testing::{design_of, evaluator, standard_normal};
+    use crate::likelihood::LogLikelihood;
+
+    /// Asks for so many runs a step, and is never content.
+    struct Insatiable(usize);
+
+    impl Goal<'_> for Insatiable {
+        fn fit(&mut self, _: &mut Emulator<'_>) -> Result<(), Error> {
+            Ok(())
+        }
+
+        fn estimate(&mut self, _: &Emulator<'_>, _: &mut Streams) -> Result<Standing, Error> {
+            Ok(Standing { is_done: false, level: None })
+        }
+
+        fn choose(
+            &mut self,
+            _: &Emulator<'_>,
+            _: usize,
+            streams: &mut Streams,
+        ) -> Result<Vec<f64>, Error> {
+            Ok(streams.normal_points(self.0, 1))
+        }
+    }
+
+    #[test]
+    fn the_limit_the_budget_and_idleness_each_end_the_loop() {
+        let (prior, likelihood) = (standard_normal(1), LogLikelihood::new(|x: &[f64]| x[0]));
+        for (per_step, budget, calls) in [(1, 99, 7), (2, 5, 5), (0, 99, 0)] {
+            let mut evaluator = evaluator(&prior, &likelihood, budget);
+            let mut driver =
+                Driver::new(&mut evaluator, design_of(&prior, &[], |_| 0.0), None, 7).unwrap();
+            assert!(matches!(
+                driver.pursue(&mut Insatiable(per_step)),
+                Err(Interruption::Stalled(_))
+            ));
+            assert_eq!((driver.emulator.design.made(), driver.evaluator.calls()), (calls, calls));
+        }
+    }
+}

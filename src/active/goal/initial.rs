@@ -1,0 +1,139 @@
+//! The first design: a Sobol sequence, continued until there is something to fit.
+
+use super::{Goal, Standing};
+use crate::active::design::{Design, FEWEST_TO_FIT};
+use crate::active::emulator::Emulator;
+use crate::active::response::Response;
+use crate::error::Error;
+use crate::numerics::design::Sobol;
+use crate::numerics::normal::ln_density;
+use crate::numerics::points::range;
+use crate::numerics::random::Streams;
+use crate::sampler::Sample;
+use crate::tuning::design as tuning;
+
+/// An earlier run's point is found again from its parameters to well within this.
+const REPEAT: f64 = 1e-5;
+
+pub(crate) struct InitialDesign {
+    /// The runs of the first batch, which earlier runs reduce.
+    first: usize,
+    has_begun: bool,
+    /// The runs that must have worked.
+    fewest: usize,
+    sequence: Sobol,
+    /// Why the surrogate could not be fitted, and the fits that are still tried.
+    error: Option<Error>,
+    tries: usize,
+}
+
+impl InitialDesign {
+    pub(crate) fn new(design: &Design<'_>, size: usize, streams: &mut Streams) -> Self {
+        Self {
+            first: size.saturating_sub(design.working().count()),
+            has_begun: false,
+            fewest: if design.response.has_outputs() { design.terms() + 2 } else { FEWEST_TO_FIT },
+            sequence: Sobol::new(design.dimension(), &mut streams.stream()),
+            error: None,
+            tries: size.max(10),
+        }
+    }
+
+    /// Equal values may only have missed the feature. An unknown noise level varies `ln L` even if
+    /// the model does not vary, so outputs are compared at one level.
+    fn is_flat(&self, design: &Design<'_>) -> bool {
+        let runs = design.working().map(|run| &design.runs[run]);
+        let (values, least): (Vec<f64>, f64) = match &design.response {
+            Response::LnLikelihood => (runs.map(|run| run.ln_likelihood).collect(), 1e-9),
+            Response::Outputs { residuals, .. } => (
+                runs.map(|run| residuals.typical_ln_likelihood(&run.outputs)).collect(),
+                tuning::FLAT_WITH_OUTPUTS,
+            ),
+        };
+        range(&values) < least && design.made() < self.first + tuning::RUNS_TO_BELIEVE_FLAT
+    }
+}
+
+impl<'a> Goal<'a> for InitialDesign {
+    fn fit(&mut self, emulator: &mut Emulator<'a>) -> Result<(), Error> {
+        let design = &emulator.design;
+        if self.has_begun && design.working().count() >= self.fewest && !self.is_flat(design) {
+            // Failed runs may have left the design too small for this surrogate.
+            self.error = emulator.fit().err();
+            if let Some(error) = self.error.as_ref().filter(|_| self.tries == 0) {
+                return Err(error.clone());
+            }
+            self.tries = self.tries.saturating_sub(1);
+        }
+        Ok(())
+    }
+
+    fn estimate(&mut self, emulator: &Emulator<'a>, _: &mut Streams) -> Result<Standing, Error> {
+        Ok(Standing { is_done: emulator.is_fitted(), level: None })
+    }
+
+    fn choose(
+        &mut self,
+        emulator: &Emulator<'a>,
+        size: usize,
+        _: &mut Streams,
+    ) -> Result<Vec<f64>, Error> {
+        let (design, dimension) = (&emulator.design, emulator.design.dimension());
+        let (count, spread) =
+            if self.has_begun { (size, 1.0) } else { (self.first, tuning::spread(dimension)) };
+        self.has_begun = true;
+        let (mut points, mut repeats) = (Vec::new(), 0);
+        while points.len() < count * dimension {
+            let point = self.sequence.take(1, spread);
+            // An earlier update with this seed may have run it.
+            if repeats < design.inherited
+                && design.gap(&design.transform.sites_of(&point)?) < REPEAT
+            {
+                repeats += 1;
+            } else {
+                points.extend(point);
+            }
+        }
+        Ok(points)
+    }
+
+    fn shortfall(&self, _: &Design<'_>) -> String {
+        let too_few = || "too few runs had a likelihood above zero".to_owned();
+        self.error.as_ref().map_or_else(too_few, Error::to_string)
+    }
+}
+
+/// The runs as if drawn like the first design: the last resort when no surrogate can be used.
+pub(crate) fn as_sample(design: &Design<'_>) -> Sample {
+    let (spread, runs) =
+        (tuning::spread(design.dimension()), design.working().map(|run| &design.runs[run]));
+    let ln_weights = runs.clone().map(|run| {
+        let shrunk: Vec<f64> = run.point.iter().map(|z| z / spread).collect();
+        let ln_ratio = ln_density(&run.point) - ln_density(&shrunk);
+        run.ln_likelihood + ln_ratio + shrunk.len() as f64 * spread.ln()
+    });
+    let points = runs.flat_map(|run| run.point.iter().copied()).collect();
+    Sample { draws: design.runs.len(), ..Sample::independent(points, ln_weights.collect()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::driver::Driver;
+    use crate::active::testing::{design_of, evaluator, standard_normal};
+    use crate::likelihood::LogLikelihood;
+
+    #[test]
+    fn a_flat_start_is_searched_and_a_varied_one_is_not() {
+        let prior = standard_normal(1);
+        for (slope, runs) in [(1.0, 4), (0.0, 4 + tuning::RUNS_TO_BELIEVE_FLAT)] {
+            let likelihood = LogLikelihood::new(|x: &[f64]| slope * x[0]);
+            let mut evaluator = evaluator(&prior, &likelihood, 999);
+            let mut driver =
+                Driver::new(&mut evaluator, design_of(&prior, &[], |_| 0.0), None, 999).unwrap();
+            let mut goal = InitialDesign::new(&driver.emulator.design, 4, &mut driver.streams);
+            driver.pursue(&mut goal).unwrap();
+            assert_eq!(driver.evaluator.calls(), runs);
+        }
+    }
+}

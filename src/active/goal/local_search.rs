@@ -1,0 +1,184 @@
+//! One derivative-free trust-region search for a mode, on Kriging models of the nearest runs
+//! (after Cartis and Roberts, 2019). With outputs its steps are Gauss-Newton's, and with `ln L` alone Newton's.
+
+use std::ops::Range;
+
+use crate::active::acquisition::Batch;
+use crate::active::design::Design;
+use crate::active::emulator::LocalSurrogate;
+use crate::active::emulator::laplace::{LogPosterior, NoiseLevels};
+use crate::active::emulator::members::by_distance;
+use crate::active::emulator::region::Region;
+use crate::active::emulator::selection::{Family, select};
+use crate::error::Error;
+use crate::numerics::random::Stream;
+use crate::optimise::newton::Objective;
+use crate::optimise::trust_region::{Step, TrustRegion};
+use crate::tuning::search as tuning;
+
+pub(super) struct LocalSearch<'a> {
+    /// Its best run.
+    pub centre: usize,
+    pub region: TrustRegion,
+    pub model: Option<LocalSurrogate<'a>>,
+    /// Each chosen run's predicted gain and length, if it is a step.
+    planned: Vec<Option<(f64, f64)>>,
+    /// The centre at the start, and after each run.
+    pub path: Vec<usize>,
+    /// The runs that its models may use wherever they lie. Those of other searches would draw it to their modes.
+    known: Vec<usize>,
+}
+
+impl<'a> LocalSearch<'a> {
+    pub(super) fn new(
+        design: &Design<'_>,
+        start: usize,
+        radius: f64,
+        mut known: Vec<usize>,
+    ) -> Self {
+        known.push(start);
+        let region = TrustRegion::new(radius, design.transform.axes.clone());
+        Self { centre: start, region, model: None, planned: Vec::new(), path: vec![start], known }
+    }
+
+    fn density<'d>(&'d self, design: &'d Design<'a>) -> Option<LogPosterior<'d, 'a>> {
+        Some(LogPosterior { design, surrogate: self.model.as_ref()?, levels: NoiseLevels::Fitted })
+    }
+
+    /// Fits the model to the runs nearest the centre, as the region's shape measures that.
+    pub(super) fn fit(&mut self, design: &Design<'a>) -> Result<(), Error> {
+        let centre = &design.runs[self.centre];
+        if let Some(density) = self.density(design) {
+            let precision = density.expansion(&centre.point, None)?.precision;
+            self.region.adapt(&precision);
+        }
+        let (shape, dimension) = (self.region.covariance(), centre.site.len());
+        // In a hierarchy, sites are parameters and have other axes than points.
+        let shaped =
+            (shape.nrows() == dimension).then(|| Region::shaped(centre.site.clone(), &shape));
+        let around = shaped.flatten().unwrap_or_else(|| Region::round(centre.site.clone()));
+        let ((runs, distances), reach) =
+            (by_distance(design, &around), self.region.radius.min(tuning::SHARED_REACH));
+        let usable = runs
+            .into_iter()
+            .zip(distances)
+            .filter(|(run, distance)| *distance <= reach || self.known.contains(run));
+        let (mut members, distances): (Vec<usize>, Vec<f64>) =
+            usable.take(tuning::model_size(dimension, design.terms())).unzip();
+        let unit = distances.get(members.len() / 2).map_or(1.0, |own| own.max(1e-12))
+            / (dimension as f64).sqrt();
+        members.sort_unstable();
+        self.model = select(design, members, around.rescaled(unit), Family::PlainKriging).ok();
+        Ok(())
+    }
+
+    /// The model's best step within `radius`.
+    pub(super) fn step(&self, design: &Design<'a>, radius: f64) -> Result<Option<Step>, Error> {
+        let centre = &design.runs[self.centre].point;
+        self.density(design).map(|density| self.region.step(&density, centre, radius)).transpose()
+    }
+
+    /// The rise of the score in so many runs, or infinity if there were fewer.
+    fn gain_over(&self, design: &Design<'_>, runs: usize) -> f64 {
+        let then = self.path.len().checked_sub(runs + 1).map(|place| self.path[place]);
+        then.map_or(f64::INFINITY, |then| design.runs[self.centre].score - design.runs[then].score)
+    }
+
+    /// Whether it rises too slowly to come near the best run.
+    pub(super) fn is_too_slow(&self, design: &Design<'_>) -> bool {
+        let deficit = design.runs[design.best()].score - design.runs[self.centre].score;
+        self.gain_over(design, 2 * (design.terms() + 1))
+            < (tuning::SLOW * deficit).max(tuning::SMALL_GAIN)
+    }
+
+    /// Up to `size` points to run, or none if the mode is reached.
+    pub(super) fn choose(
+        &mut self,
+        design: &Design<'a>,
+        size: usize,
+        stream: &mut Stream,
+    ) -> Result<Vec<f64>, Error> {
+        self.planned.clear();
+        let (mut batch, dimension) = (Batch::new(design), design.transform.dimension());
+        let Some(step) =
+            self.step(design, self.region.radius)?.filter(|_| !self.region.has_collapsed())
+        else {
+            return Ok(Vec::new());
+        };
+        let is_small = step.gain < tuning::SMALL_GAIN;
+        let has_arrived = is_small && (step.length < 0.9 * self.region.radius || step.gain < 0.02);
+        let mut sideways = None;
+        if self.region.needs_geometry || has_arrived {
+            sideways = self.sideways(design, &[], tuning::ENOUGH_GEOMETRY, stream);
+        }
+        if (has_arrived && sideways.is_none())
+            || (is_small && self.gain_over(design, design.terms() + 1) < tuning::SMALL_GAIN)
+        {
+            return Ok(Vec::new());
+        }
+        // A failed run leaves the model as it was, which may then propose the same point again.
+        if sideways.is_none() || (size > 1 && !has_arrived) {
+            if !batch.add(&step.point)? {
+                return Ok(Vec::new());
+            }
+            self.planned.push(Some((step.gain, step.length)));
+        }
+        for factor in [0.4, 2.5].into_iter().take(if has_arrived { 0 } else { size / 3 }) {
+            let other = self.step(design, factor * step.length)?;
+            if let Some(other) = other.filter(|other| (other.length / step.length).ln().abs() > 0.3)
+                && batch.add(&other.point)?
+            {
+                self.planned.push(Some((other.gain, other.length)));
+            }
+        }
+        while self.planned.len() < size.min(dimension + 3) {
+            match sideways
+                .take()
+                .or_else(|| self.sideways(design, &batch.points, f64::INFINITY, stream))
+            {
+                Some(point) if batch.add(&point)? => self.planned.push(None),
+                _ => break,
+            }
+        }
+        Ok(batch.points)
+    }
+
+    /// A point in the direction whose slope the nearby runs fix least, if they fix it less than `enough`.
+    fn sideways(
+        &self,
+        design: &Design<'_>,
+        chosen: &[f64],
+        enough: f64,
+        stream: &mut Stream,
+    ) -> Option<Vec<f64>> {
+        let centre = &design.runs[self.centre].point;
+        let points =
+            self.model.as_ref()?.members.iter().map(|&run| design.runs[run].point.as_slice());
+        let (fixed, direction) = self
+            .region
+            .weakest_direction(centre, points.chain(chosen.chunks_exact(centre.len())))?;
+        let sign = if stream.uniform() < 0.5 { -1.0 } else { 1.0 };
+        let reach = sign * self.region.radius * (0.4 + 0.2 * stream.uniform());
+        let offset: Vec<f64> = direction.iter().map(|part| reach * part).collect();
+        (fixed < enough).then(|| self.region.point(centre, &offset))
+    }
+
+    /// Takes in the chosen runs.
+    pub(super) fn record(&mut self, design: &Design<'_>, runs: Range<usize>) {
+        let before = design.runs[self.centre].score;
+        let steps = runs
+            .clone()
+            .zip(&self.planned)
+            .filter_map(|(run, step)| Some((design.runs[run].score - before, (*step)?)));
+        match steps.max_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((gain, (predicted, length))) => {
+                self.region.after_step(gain / predicted.max(1e-12), length)
+            }
+            None => self.region.after_geometry(runs.clone().any(|run| !design.runs[run].worked())),
+        }
+        self.centre =
+            design.best_of([self.centre].into_iter().chain(runs.clone())).unwrap_or(self.centre);
+        self.known.extend(runs.clone());
+        self.path.extend(runs.map(|_| self.centre));
+    }
+}

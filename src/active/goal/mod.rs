@@ -1,0 +1,73 @@
+//! What runs are made for. A goal estimates how far it is from being met, and asks for the runs that help most.
+
+pub(crate) mod accuracy;
+pub(crate) mod coverage;
+pub(crate) mod error;
+pub(crate) mod improvement;
+mod influence;
+pub(crate) mod initial;
+mod laplace_mixture;
+pub(crate) mod levels;
+mod local_search;
+mod optima;
+pub(crate) mod population;
+mod refinement;
+mod sampling;
+mod strata;
+#[cfg(test)]
+mod tests;
+mod tracking;
+mod twins;
+
+use std::ops::Range;
+
+use super::design::Design;
+use super::emulator::Emulator;
+use crate::error::Error;
+use crate::evaluate::Level;
+use crate::numerics::random::Streams;
+
+/// Where a goal stands under the present fit.
+pub(crate) struct Standing {
+    /// Whether it wants no more runs.
+    pub is_done: bool,
+    /// What the observers and the history are told.
+    pub level: Option<Level>,
+}
+
+/// The steps of the [driver's loop](super::driver::Driver::pursue), in their order.
+pub(crate) trait Goal<'a> {
+    /// Brings what it predicts with up to date.
+    fn fit(&mut self, emulator: &mut Emulator<'a>) -> Result<(), Error> {
+        emulator.fit()
+    }
+
+    fn estimate(
+        &mut self,
+        emulator: &Emulator<'a>,
+        streams: &mut Streams,
+    ) -> Result<Standing, Error>;
+
+    /// About `size` points to run, or none if its next step needs no run.
+    fn choose(
+        &mut self,
+        emulator: &Emulator<'a>,
+        size: usize,
+        streams: &mut Streams,
+    ) -> Result<Vec<f64>, Error>;
+
+    /// Sees the chosen `runs`, in their order, before the emulator is fitted to them.
+    fn validate(&mut self, _emulator: &Emulator<'a>, _runs: Range<usize>) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The `size` unless the user gives one.
+    fn batch_size(&self) -> usize {
+        1
+    }
+
+    /// What to say if the runs end first.
+    fn shortfall(&self, design: &Design<'_>) -> String {
+        format!("the surrogate was not accurate enough after {} runs", design.made())
+    }
+}

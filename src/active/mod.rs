@@ -1,0 +1,18 @@
+//! Active learning: one loop that runs the model where an emulator's errors matter most to a goal.
+//!
+//! Each module imports only those before it: `space`, `response`, `design`, `emulator`,
+//! `acquisition`, `validation`, `roughness`, `goal`, `driver`, `conclusion`, `correction`.
+
+pub(crate) mod acquisition;
+pub(crate) mod conclusion;
+pub(crate) mod correction;
+pub(crate) mod design;
+pub(crate) mod driver;
+pub(crate) mod emulator;
+pub(crate) mod goal;
+pub(crate) mod response;
+mod roughness;
+pub(crate) mod space;
+#[cfg(test)]
+mod testing;
+pub(crate) mod validation;

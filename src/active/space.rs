@@ -1,0 +1,131 @@
+//! The coordinates in which the surrogate works.
+//!
+//! A *point* is in standard normal space. A *site* is the same place in the surrogate's space.
+
+use crate::error::{Error, all_finite};
+use crate::numerics::normal::ln_density;
+use crate::numerics::points::{column, gather};
+use crate::numerics::random::Streams;
+use crate::prior::{self, Prior, parameters};
+
+/// The prior draws that show which axes move a parameter.
+const PROBES: usize = 20;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Space {
+    /// The prior's [own choice](Prior::to_surrogate_space), with an axis per random variable.
+    Standard,
+    /// The parameters' values, standardised under the prior.
+    Parameters,
+}
+
+pub(crate) struct InputTransform<'a> {
+    pub prior: &'a dyn Prior,
+    pub parameter_count: usize,
+    /// The axes of a point that the sites depend on.
+    pub axes: Vec<usize>,
+    /// The place, prior mean and sd of each parameter in a site, if the sites are parameters.
+    scales: Option<Vec<(usize, f64, f64)>>,
+}
+
+impl<'a> InputTransform<'a> {
+    pub(crate) fn new(prior: &'a dyn Prior, space: Space) -> Self {
+        let scales = (space == Space::Parameters).then(|| scales(prior));
+        Self {
+            prior,
+            parameter_count: prior.names().len(),
+            axes: (0..prior.dimension()).collect(),
+            scales,
+        }
+    }
+
+    /// A transform that leaves out the parameters at the places in `ignored`, which the model does not read.
+    pub(crate) fn without(prior: &'a dyn Prior, ignored: &[usize]) -> Self {
+        let whole = Self::new(prior, Space::Standard);
+        if ignored.is_empty() {
+            return whole;
+        }
+        let mut kept = scales(prior);
+        kept.retain(|(place, _, sd)| *sd > 0.0 && !ignored.contains(place));
+        let (dimension, count) = (prior.dimension(), whole.parameter_count);
+        let points = Streams::new(0).normal_points(PROBES, dimension);
+        let values = parameters(prior, count, &points);
+        let matters = |&axis: &usize| {
+            let mut moved = points.clone();
+            moved.iter_mut().skip(axis).step_by(dimension).for_each(|z| *z += 1.0);
+            let moved = parameters(prior, count, &moved);
+            let moves = |place| column(&moved, count, place) != column(&values, count, place);
+            // An axis that moved nothing may drive a parameter in steps.
+            kept.iter().any(|&(place, ..)| moves(place))
+                || !ignored.iter().any(|&place| moves(place))
+        };
+        let axes: Vec<usize> = (0..dimension).filter(matters).collect();
+        if axes.is_empty() {
+            return whole;
+        }
+        // In a hierarchy the noise's axis also moves other parameters, whose values are then the fewer inputs.
+        Self { scales: (kept.len() < axes.len()).then_some(kept), axes, ..whole }
+    }
+
+    /// The number of coordinates of a site.
+    pub(crate) fn dimension(&self) -> usize {
+        self.scales.as_ref().map_or(self.axes.len(), Vec::len)
+    }
+
+    pub(crate) fn sites_of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        let dimension = self.prior.dimension();
+        let mut sites = Vec::with_capacity(points.len() / dimension * self.dimension());
+        let mut scratch =
+            vec![0.0; if self.scales.is_some() { self.parameter_count } else { dimension }];
+        for point in points.chunks_exact(dimension) {
+            match &self.scales {
+                Some(scales) => {
+                    self.prior.transform(point, &mut scratch);
+                    sites.extend(scales.iter().map(|&(place, mean, sd)| {
+                        if sd > 0.0 { (scratch[place] - mean) / sd } else { 0.0 }
+                    }));
+                }
+                None => {
+                    scratch.copy_from_slice(point);
+                    self.prior.to_surrogate_space(&mut scratch);
+                    sites.extend(self.axes.iter().map(|&axis| scratch[axis]));
+                }
+            }
+        }
+        all_finite("the prior's surrogate coordinates", &sites)?;
+        Ok(sites)
+    }
+
+    /// A point's coordinates on the axes that matter.
+    pub(crate) fn project(&self, point: &[f64]) -> Vec<f64> {
+        gather(point, 1, &self.axes)
+    }
+
+    /// The prior's log density over sites, at points with these `sites`. Each axis is taken to be
+    /// stretched by itself.
+    pub(crate) fn ln_densities(&self, points: &[f64], sites: &[f64]) -> Result<Vec<f64>, Error> {
+        const STEP: f64 = 1e-3;
+        let projected: Vec<f64> = points
+            .chunks_exact(self.prior.dimension())
+            .flat_map(|point| self.project(point))
+            .collect();
+        if self.scales.is_some() {
+            return Ok(projected.chunks_exact(self.axes.len()).map(ln_density).collect());
+        }
+        let moved = self.sites_of(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?;
+        // At a bound the stretch rounds to zero, where the density is in truth finite.
+        let on_axis = |((&z, site), moved): ((&f64, &f64), &f64)| {
+            (ln_density(&[z]) - ((moved - site).abs() / STEP).ln()).min(0.0)
+        };
+        let terms: Vec<f64> = projected.iter().zip(sites).zip(&moved).map(on_axis).collect();
+        Ok(terms.chunks_exact(self.axes.len()).map(|axes| axes.iter().sum()).collect())
+    }
+}
+
+fn scales(prior: &dyn Prior) -> Vec<(usize, f64, f64)> {
+    prior::scales(prior)
+        .into_iter()
+        .enumerate()
+        .map(|(place, (mean, sd))| (place, mean, sd))
+        .collect()
+}

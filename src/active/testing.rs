@@ -1,0 +1,74 @@
+//! Small problems for the unit tests.
+
+use super::design::Design;
+use super::emulator::{Emulator, Prediction};
+use crate::evaluate::{Evaluator, Lesson, Limits, Records};
+use crate::likelihood::Likelihood;
+use crate::prior::{JointPrior, Marginal};
+use crate::surrogate::Chance;
+
+pub(super) fn standard_normal(count: usize) -> JointPrior {
+    let normal = Marginal::normal(0.0, 1.0).unwrap();
+    let add = |prior: crate::JointPriorBuilder, index| prior.parameter(format!("x{index}"), normal);
+    (0..count).fold(JointPrior::builder(), add).build().unwrap()
+}
+
+pub(super) fn lesson(point: &[f64], value: f64) -> Lesson {
+    Lesson { point: point.to_vec(), value, outputs: Vec::new() }
+}
+
+pub(super) fn prediction(mean: f64, sd: f64, failure: f64) -> Prediction {
+    let chance = Chance { failure, uncertainty: 0.0 };
+    Prediction { chance, ..Prediction::of_ln_likelihood(mean, sd, 0.0, 0.0) }
+}
+
+/// Runs of an `ln L` at these points.
+pub(super) fn design_of<'a>(
+    prior: &'a JointPrior,
+    points: &[f64],
+    ln_likelihood: impl Fn(&[f64]) -> f64,
+) -> Design<'a> {
+    let mut design = Design::of(prior, None);
+    let each = points.chunks_exact(design.dimension());
+    design.receive(each.map(|point| lesson(point, ln_likelihood(point)))).unwrap();
+    design
+}
+
+/// Runs of a model with outputs, under a standard normal prior.
+pub(super) fn design_of_outputs<'a>(
+    prior: &'a JointPrior,
+    points: &[f64],
+    likelihood: &dyn Likelihood,
+) -> Design<'a> {
+    let observations = likelihood.observations().unwrap();
+    let mut design = Design::of(prior, Some(observations));
+    let run = |point: &[f64]| Lesson {
+        outputs: observations.run(point).unwrap(),
+        ..lesson(point, likelihood.ln_likelihood(point).unwrap())
+    };
+    design.receive(points.chunks_exact(design.dimension()).map(run)).unwrap();
+    design
+}
+
+pub(super) fn fit(design: Design<'_>) -> Emulator<'_> {
+    let mut emulator = Emulator::new(design, None);
+    emulator.fit().unwrap();
+    emulator
+}
+
+pub(super) fn fitted<'a>(
+    prior: &'a JointPrior,
+    points: &[f64],
+    ln_likelihood: impl Fn(&[f64]) -> f64,
+) -> Emulator<'a> {
+    fit(design_of(prior, points, ln_likelihood))
+}
+
+pub(super) fn evaluator<'a>(
+    prior: &'a JointPrior,
+    likelihood: &'a dyn Likelihood,
+    budget: usize,
+) -> Evaluator<'a> {
+    let limits = Limits { max_calls: Some(budget), ..Limits::default() };
+    Evaluator::new(prior, likelihood, limits, &Records::default(), Vec::new()).unwrap()
+}

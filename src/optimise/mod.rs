@@ -1,0 +1,9 @@
+//! Local searches for a maximum, and the rule that says when enough of them have been made.
+//!
+//! Nothing here runs the model or knows of a surrogate.
+
+pub(crate) mod differences;
+pub(crate) mod exchange;
+pub(crate) mod multistart;
+pub(crate) mod newton;
+pub(crate) mod trust_region;

@@ -1,0 +1,355 @@
+//! Every tuned constant of active learning, with its reason. Depths and gains are in units of log density.
+
+/// Residuals that the noise leaves less often than this do not fit the data.
+pub(crate) const PLAUSIBLE_FIT: f64 = 1e-3;
+/// A mode with less than this log share of the largest one's mass is left out. It is about a millionth,
+/// which changes an sd by a third only from 800 sds away.
+pub(crate) const NEGLIGIBLE_LN_MASS: f64 = 14.0;
+
+pub(crate) mod design {
+    /// Equal values may only have missed the feature, so this many more runs look for one. They find a
+    /// region that holds 5% of the prior at least 96 times in 100.
+    pub(crate) const RUNS_TO_BELIEVE_FLAT: usize = 64;
+    /// Outputs that vary `ln L` by less have not met whatever the data see.
+    pub(crate) const FLAT_WITH_OUTPUTS: f64 = 1e-3;
+    /// No prior mass could make up for a likelihood this far below the best.
+    pub(crate) const PENALTY_DEPTH: f64 = 200.0;
+    /// The classifier's time grows with the cube of the runs, so past this many it waits for some growth.
+    pub(crate) const CHEAP_TO_CLASSIFY: usize = 150;
+    pub(crate) const RECLASSIFY_GROWTH: f64 = 1.03;
+    /// Fewer scattered failures could still be small regions.
+    pub(crate) const FAILURES_FOR_A_RATE: usize = 10;
+
+    /// The first design is wider than the prior, since the data often point to its tails. In many
+    /// dimensions a wide design would miss the prior altogether.
+    pub(crate) fn spread(dimension: usize) -> f64 {
+        (1.0 + 5.0 / dimension as f64).min(1.5)
+    }
+}
+
+pub(crate) mod kriging {
+    /// The prior sds of the mean log length scale, and of each one about that mean. On a handful of
+    /// points the likelihood alone picks extreme lengths, and is then sure of itself.
+    pub(crate) const MEAN_LENGTH_SD: f64 = 1.0;
+    pub(crate) const AXIS_LENGTH_SD: f64 = 0.8;
+    /// A few neighbours that happen to be well predicted must not remove all of the variance.
+    pub(crate) const LEAST_LOCAL_SCALE: f64 = 0.3;
+    /// A variance estimated from few runs is itself uncertain. This many degrees of freedom double it.
+    pub(crate) const CAUTION: f64 = 4.0;
+    /// The deviance that numerical noise must save. Detail that is taken for noise is never learned.
+    pub(crate) const NOISE_MARGIN: f64 = 6.0;
+}
+
+pub(crate) mod emulator {
+    /// Hyperparameters are kept until the runs have grown by this factor, since choosing them is most of the time.
+    pub(crate) const REFIT_GROWTH: f64 = 1.07;
+    /// A rival regression must lower the sum of the log errors by this much, and a richer one by twice that.
+    pub(crate) const MARGIN: f64 = 3.0;
+    /// The Gaussian kernel must also halve each error, since it is the most sure of itself far from the runs.
+    pub(crate) const GAUSSIAN_MARGIN: f64 = 0.7;
+    /// A knee within the posterior's own range of `ln L` would bend what is nearly quadratic.
+    pub(crate) const LOWEST_LN_LIKELIHOOD_KNEE: f64 = 10.0;
+    /// A part of the outputs below this many noise sds cannot move `ln L`, and costs time.
+    pub(crate) const NEGLIGIBLE_OUTPUT: f64 = 1e-5;
+    /// With this chance an error of the outputs has this many times its stated variance. A mode is ruled
+    /// out by the tail alone, and Kriging's errors have heavier tails than the normal distribution.
+    pub(crate) const OUTLIER_CHANCE: f64 = 0.1;
+    pub(crate) const OUTLIER_VARIANCE: f64 = 9.0;
+    /// How far a learned `ln L` may exceed the highest run before its own sd counts against it.
+    pub(crate) const HEADROOM: f64 = 2.0;
+    /// How far above a poor best fit the likelihood is capped.
+    pub(crate) const CEILING_HEADROOM: f64 = 3.0;
+    /// The runs that get nested surrogates, each of which takes a selection's time, and their greatest depth.
+    pub(crate) const MAX_CENTRES: usize = 4;
+    pub(crate) const CENTRE_DEPTH: f64 = 15.0;
+    /// Sets of runs that differ by a smaller share give the same surrogate.
+    pub(crate) const NARROWING: f64 = 0.15;
+    /// A nested surrogate must lower the log errors of the runs near its centre by this much in all.
+    pub(crate) const CLEAR_GAIN: f64 = 4.0;
+    /// A mode's surrogate may take these multiples of its fewest runs, since those of the searches tell of curvature.
+    pub(crate) const WIDER_SETS: [usize; 2] = [2, 4];
+
+    /// Twice the radius, in sds, that holds nearly all of a normal posterior.
+    pub(crate) fn posterior_radius(dimension: usize) -> f64 {
+        2.0 * ((dimension as f64).sqrt() + 2.0)
+    }
+}
+
+pub(crate) mod sampling {
+    /// Above this dimension a mixture needs too many draws, and subset simulation takes its place.
+    pub(crate) const MAX_MIXTURE_DIMENSION: usize = 30;
+    /// Enough effective draws to choose a run, and to tell a large error from a small one.
+    pub(crate) const QUICK_SIZE: f64 = 100.0;
+    /// More components cost time and are seldom supported by the draws.
+    pub(crate) const MAX_COMPONENTS: usize = 16;
+    pub(crate) const MAX_SEARCH_ROUNDS: usize = 60;
+    pub(crate) const MAX_FINAL_ROUNDS: usize = 12;
+    /// The shares in the first mixture: the last one's, the modes', the best runs' and the prior's. Each
+    /// is large enough to be hit if it alone covers a mode.
+    pub(crate) const LEARNED_SHARE: f64 = 0.6;
+    pub(crate) const FIRST_MODE_SHARE: f64 = 0.4;
+    pub(crate) const RUNS_SHARE: f64 = 0.2;
+    pub(crate) const PRIOR_SHARE: f64 = 0.2;
+    /// The modes' share in the last mixture, where it only guards the small ones.
+    pub(crate) const LAST_MODE_SHARE: f64 = 0.15;
+    pub(crate) const RUN_COMPONENTS: usize = 12;
+    /// The ascents from the best runs, the runs among which they start, and those from all over the prior.
+    pub(crate) const RUN_STARTS: usize = 6;
+    pub(crate) const BEST_RUNS: usize = 24;
+    pub(crate) const WIDE_STARTS: usize = 64;
+    pub(crate) const MAX_MODES: usize = 24;
+    /// Posterior mass with more leverage than this is sampled more densely.
+    pub(crate) const USUAL_LEVERAGE: f64 = 20.0;
+    /// Below these effective shares of its draws, a mixture cannot guide the runs, or be trusted to have
+    /// covered the posterior.
+    pub(crate) const POOR_EFFICIENCY: f64 = 0.01;
+    pub(crate) const SOUND_EFFICIENCY: f64 = 0.35;
+    /// Tempered SMC's particles for a rough look and for a result, and its passes. Its draws cost
+    /// hundreds of predictions each, so it aims at a share of the effective size.
+    pub(crate) const QUICK_PARTICLES: usize = 400;
+    pub(crate) const FEWEST_PARTICLES: usize = 1500;
+    pub(crate) const PARTICLES: usize = 3000;
+    pub(crate) const MAX_PARTICLES: usize = 7000;
+    pub(crate) const MAX_PASSES: usize = 5;
+    pub(crate) const MAX_STAGES: usize = 100;
+    pub(crate) const TEMPERED_SHARE: f64 = 0.3;
+    /// A small mode gets at least this share of the draws, since its mass may set an sd.
+    pub(crate) const LEAST_MODE_EFFORT: f64 = 0.25;
+    /// Short of this share of its effective size, it is tried once more with its largest passes.
+    pub(crate) const RETRY_SHARE: f64 = 0.5;
+}
+
+pub(crate) mod acquisition {
+    /// The candidates that compete for one run.
+    pub(crate) const CANDIDATES: usize = 400;
+    /// Exploring gives no further preference to points nearer the highest run than this.
+    pub(crate) const POSTERIOR_DEPTH: f64 = 5.0;
+    /// A region where runs fail is still explored a little, since the classifier may be wrong.
+    pub(crate) const TRUST_IN_FAILURE: f64 = 0.9;
+    /// About what a run on the boundary of failure leaves of the error there. It only shares out a batch.
+    pub(crate) const FAILURE_ERROR_LEFT: f64 = 0.85;
+}
+
+pub(crate) mod accuracy {
+    /// The draws among which the errors' correlations are worked out, at a cost in their square.
+    pub(crate) const SHORTLIST: usize = 300;
+    /// Mass further out than this many sds counts as if it lay here. It would wreck the moments either
+    /// way, and its expected size then mostly reflects the chance that it exists.
+    pub(crate) const FARTHEST: f64 = 25.0;
+    /// More parameters than this are a field's values. The random variables then stand in for them.
+    pub(crate) const MAX_PARAMETERS: usize = 40;
+    /// The error of a learned `ln L` counts as at least this share of what it would be with the worst signs.
+    /// Near a jump or a kink its errors do not cancel as Kriging expects.
+    pub(crate) const LEAST_SHARE_OF_BOUND: f64 = 0.5;
+    /// This share of the worst case is added to the stated error of `ln Z`. An output that depends on few of
+    /// many inputs errs alike along all the others, which one correlation function cannot show.
+    pub(crate) const UNSEEN_COHERENCE: f64 = 0.3;
+    /// Errors get at least this small a share of their weight in the draws, since the next fit may have far smaller ones.
+    pub(crate) const MAX_DAMPING: f64 = 100.0;
+    /// With a larger error, any draws will do to choose the next run.
+    pub(crate) const ERROR_FOR_TEMPERING: f64 = 0.3;
+    /// Up to this many runs, a surprise has the global surrogate selected anew at once.
+    pub(crate) const CHEAP_REFIT: usize = 200;
+    /// One run more in so many changes a fit too little to be worth sampling it again.
+    pub(crate) const RUNS_PER_EXTRA_RUN: usize = 20;
+    /// With this share of the evidence in error, the emulator does not know where the posterior is.
+    pub(crate) const LOST: f64 = 0.9;
+    /// Nor does it with a larger error than this. In many inputs, errors that are large at each point may still cancel.
+    pub(crate) const LOST_ERROR: f64 = 0.4;
+    /// The runs that it may stay lost. A search is then the quicker way.
+    pub(crate) const PATIENCE: usize = 10;
+    /// A batch counts as at most this many runs of being lost, since it is one fit's choice.
+    pub(crate) const LOST_PER_BATCH: usize = 3;
+    /// In more inputs than this, runs cannot fill the prior.
+    pub(crate) const MOST_INPUTS_TO_FILL: usize = 2;
+    /// A global surrogate with a larger relative error cannot rule out other modes there.
+    pub(crate) const MAX_RELATIVE_ERROR: f64 = 0.25;
+
+    /// The runs outside the posterior that the global surrogate may spend on ruling out other modes:
+    /// about what searches would cost, or what fills a prior of few inputs.
+    pub(crate) fn runs_to_rule_out(dimension: usize, terms: usize) -> usize {
+        if dimension <= MOST_INPUTS_TO_FILL { 120 } else { 8 * terms }
+    }
+}
+
+pub(crate) mod validation {
+    /// An error is a surprise if it passes this many times its expected size, plus a slack.
+    pub(crate) const SURPRISE: f64 = 3.0;
+    /// The slack, in `ln L` or in noise sds. For outputs it grows by as much for each sd that the run
+    /// lies beyond the posterior's reach.
+    pub(crate) const SLACK: f64 = 0.1;
+    pub(crate) const POSTERIOR_REACH: f64 = 3.0;
+    /// A failure, or a run that works, is a surprise if it had a smaller chance.
+    pub(crate) const UNLIKELY: f64 = 0.03;
+    /// A run this far below the best lies outside the posterior.
+    pub(crate) const IRRELEVANT_DEPTH: f64 = 10.0;
+    /// Checks vouch for one answer. If `ln Z` moves by more than this, they start again.
+    pub(crate) const MAX_DRIFT: f64 = 0.2;
+    /// The confirming runs after searches, whose own runs lie along paths.
+    pub(crate) const CONFIRMING_AT_MODES: usize = 3;
+    /// The exploring runs grow with the logarithm of the global surrogate's relative error, from a sharp one.
+    pub(crate) const EXPLORED_PER_LN_ERROR: f64 = 1.5;
+    pub(crate) const SHARP: f64 = 0.005;
+    /// A surrogate that was hard to learn is tested longer: one exploring run for every so many others.
+    pub(crate) const RUNS_PER_EXPLORED: f64 = 12.0;
+    /// One in so many must be a true exploring run, however many refining runs came true far from the posterior.
+    pub(crate) const RULED_OUT_PER_EXPLORED: usize = 9;
+    /// The exploring runs that a surprise in one adds.
+    pub(crate) const OWED: usize = 2;
+
+    /// Beyond three inputs, a few more runs would find no more.
+    pub(crate) fn most_explored_for_error(dimension: usize) -> f64 {
+        4.0 * dimension.min(3) as f64
+    }
+
+    /// The runs that look for a narrow peak when nothing fits. Beyond three inputs they could not find one.
+    pub(crate) fn runs_after_misfit(dimension: usize) -> usize {
+        if dimension <= 3 { 10 * (dimension + 1) } else { 10 }
+    }
+}
+
+pub(crate) mod search {
+    /// The trust region's radius at the start and at most, in prior sds.
+    pub(crate) const FIRST_RADIUS: f64 = 1.0;
+    pub(crate) const MAX_RADIUS: f64 = 3.0;
+    /// The weight of each model's curvature in the region's shape, and its least width over its length.
+    /// Both are cautious, since a model of few runs knows the curvature poorly.
+    pub(crate) const SHAPE_RATE: f64 = 0.3;
+    pub(crate) const LEAST_WIDTH: f64 = 0.1;
+    /// Other searches' runs are used within this distance, or the radius if that is less.
+    pub(crate) const SHARED_REACH: f64 = 1.0;
+    /// A search is bound for a mode if it is within this of it, and its model's top lies within this
+    /// share of that distance from it.
+    pub(crate) const IN_SIGHT: f64 = 0.5;
+    pub(crate) const ON_TARGET: f64 = 0.4;
+    /// A twin's search starts all but at its mode.
+    pub(crate) const TWIN_RADIUS: f64 = 0.3;
+    /// A mode this little above the centre is near enough for sampling to take over.
+    pub(crate) const SMALL_GAIN: f64 = 1.0;
+    /// The share of one nearby run's worth that fixes the slope along a direction.
+    pub(crate) const ENOUGH_GEOMETRY: f64 = 0.15;
+    /// A search joins a higher path from this near, as a root mean square over the axes.
+    pub(crate) const NEAR: f64 = 0.15;
+    /// A search is given up if its last runs closed less than this share of the gap to the best run.
+    pub(crate) const SLOW: f64 = 0.1;
+    /// Optima within this of the best suggest that others as good exist.
+    pub(crate) const RIVAL_DEPTH: f64 = 50.0;
+    /// The default limit on the share of the prior that leads to an unseen mode.
+    pub(crate) const UNSEEN_SHARE: f64 = 0.1;
+    /// That limit is this many times lower while the best optimum does not fit the data.
+    pub(crate) const POOR_FIT_FACTOR: f64 = 4.0;
+    /// Runs whose scores differ by less are equally good.
+    pub(crate) const TWIN_DEPTH: f64 = 3.0;
+    /// Whole terms swap more often than parts of them, so one more pair outweighs this fall of the prior's log density.
+    pub(crate) const FALL_PER_PAIR: f64 = 6.0;
+    /// The longest exchanges that are ranked, each at the cost of inverting the prior.
+    pub(crate) const MAX_EXCHANGES: usize = 300;
+    /// An exchange is a symmetry but for the other parameters if they explain all but this share of its
+    /// effect, which allows for a rough Jacobian. So many searches follow up such exchanges.
+    pub(crate) const UNEXPLAINED: f64 = 0.15;
+    pub(crate) const NEAR_TWINS: usize = 3;
+    /// A symmetry leaves the response within this, in noise sds or in `ln L`, which allows for rounding.
+    pub(crate) const SAME_RESPONSE: f64 = 0.3;
+
+    /// The runs of a local model: its terms, and twice as many again as a slope has, to show what it leaves.
+    pub(crate) fn model_size(dimension: usize, terms: usize) -> usize {
+        terms + 2 * dimension + 3
+    }
+
+    /// The exchanges that are tried, for less than the cost of one search.
+    pub(crate) fn exchanges(dimension: usize) -> usize {
+        dimension.min(10)
+    }
+}
+
+pub(crate) mod modes {
+    /// The share of a mode's mass that may lie beyond the rim, which is this share of its region's radius.
+    pub(crate) const LEFT_OUT: f64 = 5e-4;
+    pub(crate) const RIM: f64 = 0.85;
+    /// A region reaches this many times as far as its draws do, so that a tail can show itself.
+    pub(crate) const ROOM: f64 = 1.5;
+    /// It grows faster where the posterior presses on it and under this share of the evidence is in
+    /// error, as on a bent ridge, which leaves an ellipsoid long before its end.
+    pub(crate) const WIDE_ROOM: f64 = 4.0;
+    pub(crate) const WELL_KNOWN: f64 = 0.1;
+    /// Regions are drawn in only while more than this share is in error, since a rough sample misses tails.
+    pub(crate) const WORTH_SHRINKING: f64 = 0.2;
+    /// A narrower mode inside another's region keeps a surrogate of its own.
+    pub(crate) const LIKE_SIZE: f64 = 4.0;
+    /// Fewer effective draws say nothing of a shape.
+    pub(crate) const FEWEST_DRAWS: f64 = 20.0;
+
+    /// A region's radius in sds of Laplace's approximation, before any draw is made.
+    pub(crate) fn first_radius(dimension: usize) -> f64 {
+        (dimension as f64).sqrt() + 4.0
+    }
+
+    /// The same later, when the draws' covariance is added and so about doubles it.
+    pub(crate) fn least_radius(dimension: usize) -> f64 {
+        first_radius(dimension) * std::f64::consts::FRAC_1_SQRT_2
+    }
+}
+
+pub(crate) mod roughness {
+    /// The spacing of the runs that measure it, in posterior sds. Rounded outputs must change between them.
+    pub(crate) const SPACING: f64 = 0.5;
+    /// The most that a surrogate of outputs works with. Averaging it out takes `(size / tolerance)²` runs
+    /// for each direction, some two hundred at this size.
+    pub(crate) const MOST_SMOOTHED: f64 = 0.6;
+    /// The most that a surrogate of `ln L` works with: about its tolerance.
+    pub(crate) const MOST_IN_LN_LIKELIHOOD: f64 = 0.1;
+
+    /// The runs without halving the error after which it is measured. Smooth models seldom take as long.
+    pub(crate) fn patience(dimension: usize) -> usize {
+        30 + 10 * dimension
+    }
+}
+
+pub(crate) mod conclusion {
+    /// Two samplers of one surrogate that differ by more standard errors than this cannot both be right.
+    pub(crate) const AGREEMENT: f64 = 6.0;
+    /// A rougher sample could neither have verified the surrogate, nor contradict another sampler.
+    pub(crate) const MAX_VERIFIED_ERROR: f64 = 0.25;
+    pub(crate) const MIN_VERIFIED_SIZE: f64 = 20.0;
+    /// Less numerical noise than this changes no result, and is not reported.
+    pub(crate) const LEAST_ROUGHNESS: f64 = 0.01;
+}
+
+pub(crate) mod auto {
+    /// A quarter of the error that would count as wrong, so that few of many parameters reach that.
+    pub(crate) const TOLERANCE: f64 = 0.04;
+    /// `ln Z` is read to a quarter, where a mean is read to about an eighth of an sd.
+    pub(crate) const EVIDENCE_WEIGHT: f64 = 0.5;
+    /// The sampling error is then well inside the tolerance.
+    pub(crate) const EFFECTIVE_SIZE: f64 = 4000.0;
+    /// Below this share of that, or above this error of `ln Z`, the sampling error passes the tolerance.
+    pub(crate) const LEAST_SAMPLES: f64 = 0.15;
+    pub(crate) const MAX_SAMPLING_ERROR: f64 = 0.08;
+    /// The runs that test a model which has been easy to predict.
+    pub(crate) const CONFIRMING: usize = 1;
+    pub(crate) const EXPLORING: usize = 3;
+
+    /// The runs for a surrogate, apart from the searches'. A fit takes time in their cube.
+    pub(crate) fn max_runs(dimension: usize) -> usize {
+        (300 + 100 * dimension).min(1200)
+    }
+
+    /// The runs of all searches together, at the default tolerance: some thirty long ones.
+    pub(crate) fn max_search_runs(terms: usize) -> usize {
+        (300 * terms).min(4000)
+    }
+}
+
+pub(crate) mod papers {
+    /// The runs after the first design if there is no budget, and in all if there is. A fit takes time in their cube.
+    pub(crate) const DEFAULT_RUNS: usize = 400;
+    pub(crate) const MAX_RUNS: usize = 2000;
+    /// The verification after a paper's own rule only has to catch gross errors, so it is looser than `BuakAis`'s.
+    pub(crate) const SURROGATE_TOLERANCE: f64 = 0.1;
+    pub(crate) const SAMPLING_TOLERANCE: f64 = 0.04;
+    pub(crate) const CHECKS: usize = 5;
+    /// Checks past these ignore the surrogate, which may be sure and wrong.
+    pub(crate) const GUIDED_CHECKS: usize = 6;
+    /// The effective size is aimed at with this margin, since the posterior's weights differ from the target's.
+    pub(crate) const SAMPLE_MARGIN: f64 = 1.3;
+}
