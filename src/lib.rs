@@ -23,6 +23,7 @@ mod posterior;
 mod prior;
 mod sampler;
 mod surrogate;
+mod system;
 #[cfg(any(feature = "external", feature = "io"))]
 mod text;
 mod tuning;
@@ -31,7 +32,9 @@ mod update;
 /// The version of nalgebra whose matrices the API uses.
 pub use nalgebra;
 
-pub use analysis::{Bands, Comparison, FailureProbability, Prediction, Reliability, StandIn};
+pub use analysis::{
+    Bands, Comparison, FailureProbability, FailureRegion, Prediction, Reliability, StandIn,
+};
 pub use error::Error;
 pub use evaluate::{EarlierRuns, Evaluator, FailedRunPolicy, Level, Progress};
 pub use likelihood::{
@@ -51,6 +54,7 @@ pub use surrogate::{
     Autoencoder, Construction, Kernel, Kriging, PcKriging, PolynomialChaos, Polynomials, Surrogate,
     Trend,
 };
+pub use system::System;
 pub use update::Update;
 
 /// What most programs need: `use bayesbus::prelude::*;`.
@@ -61,7 +65,7 @@ pub mod prelude {
         Likelihood, LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise,
         NoiseLevel, Observations, Pboq, PcKriging, PolynomialChaos, Polynomials, Posterior,
         Prediction, Prior, Qak, RandomField, Reliability, Status, SubsetSimulation, Surrogate,
-        TransitionalMcmc, Trend, Update,
+        System, TransitionalMcmc, Trend, Update,
     };
 }
 

@@ -353,3 +353,90 @@ pub(crate) mod papers {
     /// The effective size is aimed at with this margin, since the posterior's weights differ from the target's.
     pub(crate) const SAMPLE_MARGIN: f64 = 1.3;
 }
+
+pub(crate) mod limit_state {
+    /// A surrogate's inputs are in this many sds, which is about how far its runs spread.
+    pub(crate) const INPUT_UNIT: f64 = 2.0;
+    /// Runs further than this many sds from the background, as a root mean square, are not learned.
+    pub(crate) const FARTHEST_RUN: f64 = 12.0;
+    /// The degrees of freedom that it takes to tell one trend or warp from another.
+    pub(crate) const FREEDOM_TO_CHOOSE: f64 = 3.0;
+    /// The log error for each run that a Gaussian kernel must save, since it is surest of itself.
+    pub(crate) const GAUSSIAN_MARGIN: f64 = 0.2;
+    /// The growth of the runs after which every choice is made anew.
+    pub(crate) const RESELECT_GROWTH: f64 = 1.06;
+}
+
+pub(crate) mod directions {
+    /// The random directions measure an unseen share of 3% to a fifth of itself.
+    pub(crate) const RANDOM: usize = 1000;
+    /// Many ways to fail hang on one input, so the axes carry this share of all directions.
+    pub(crate) const AXES_SHARE: f64 = 0.3;
+    /// Added to the dimension in a run's distance, so that one or two inputs need few runs too.
+    pub(crate) const EXTRA_DIMENSION: f64 = 0.5;
+    /// No input goes further than this multiple of the half-spaces' distance, or this many sds.
+    /// Solvers break down out there.
+    pub(crate) const MOST_PER_AXIS: f64 = 1.5;
+    pub(crate) const FARTHEST: f64 = 8.0;
+    pub(crate) const CANDIDATES: usize = 200;
+}
+
+pub(crate) mod failure {
+    /// The default coefficient of variation: 15% is then three of them.
+    pub(crate) const TOLERANCE: f64 = 0.05;
+    /// The share of that which sampling the surrogates may take. Sampling costs no call.
+    pub(crate) const SAMPLING_SHARE: f64 = 0.4;
+    /// A verdict this many sds from doubt is taken as sure. Without a limit, a probability of 1e-9 would
+    /// need six sds over the whole bulk, where a normal error is no model of the real one.
+    pub(crate) const BAND: f64 = 2.5;
+    /// The sd of the first runs' offsets. Failure lies far out, and a trend should not have to guess it.
+    pub(crate) const FIRST_SPREAD: f64 = 2.0;
+    /// An unseen way to fail matters if it has this share of the estimate.
+    pub(crate) const UNSEEN_PROBABILITY: f64 = 0.2;
+    /// The share of the directions that may stay open.
+    pub(crate) const UNSEEN_SHARE: f64 = 0.03;
+    /// Directions are ruled out for a probability of at least this. Further out, runs mean little.
+    pub(crate) const LEAST_PROBABILITY: f64 = 1e-12;
+    /// With a larger error the half-spaces' distance is unknown, and only one run in so many explores.
+    pub(crate) const ROUGH: f64 = 1.0;
+    pub(crate) const EXPLORING_TURN: usize = 4;
+    /// The runs in a row that must bear out the stated error, and the multiple of the tolerance that
+    /// they may show. One in twenty misses by two sds by chance.
+    pub(crate) const CONFIRMING_RUNS: usize = 2;
+    pub(crate) const CONFIRMED_ERROR: f64 = 2.0;
+    /// The farthest of so few draws from the runs is still a typical failure.
+    pub(crate) const CONFIRMING_DRAWS: usize = 10;
+    /// The draws of a step give the probability to about 5%, which is enough to choose a run.
+    pub(crate) const DRAWS: usize = 4000;
+    pub(crate) const FEWEST_EFFECTIVE: f64 = 100.0;
+    /// The samples in a level of a search, and of the last estimate.
+    pub(crate) const SEARCH_SAMPLES: usize = 500;
+    pub(crate) const FINAL_SAMPLES: usize = 4000;
+    /// The growth of the runs after which the surrogate is searched again for new regions.
+    pub(crate) const SEARCH_GROWTH: f64 = 1.2;
+    /// The draws whose errors' correlations are computed.
+    pub(crate) const SHORTLIST: usize = 250;
+    /// A larger sd of `ln L` says only that it is unknown.
+    pub(crate) const LARGEST_SD: f64 = 3.0;
+    /// Among many runs one more changes little, and a fit is slow, so a step then makes several.
+    pub(crate) const RUNS_PER_EXTRA_POINT: usize = 80;
+    /// The times that the limit state and the likelihood may take turns.
+    pub(crate) const MAX_TURNS: usize = 20;
+    pub(crate) const MAX_TAIL_RUNS: usize = 200;
+    /// A mode's region holds its mass, and failure may lie twice as far out.
+    pub(crate) const MODE_WIDENING: f64 = 2.5;
+    /// Failures beyond this share of that radius suggest more of them outside.
+    pub(crate) const RIM: f64 = 0.9;
+    /// Most of a region's probability lies within this many sds behind its design point.
+    pub(crate) const BEYOND: f64 = 0.7;
+
+    /// A linear trend, and one degree of freedom.
+    pub(crate) fn first_runs(dimension: usize) -> usize {
+        dimension + 2
+    }
+
+    /// Beyond this a step takes seconds, and a smooth surrogate has had its chance.
+    pub(crate) fn max_runs(dimension: usize) -> usize {
+        600 + 2 * dimension
+    }
+}

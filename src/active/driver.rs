@@ -63,7 +63,8 @@ impl<'e, 'a> Driver<'e, 'a> {
                 .map_err(|error| Interruption::Stalled(error.to_string()))?;
             let Standing { is_done, level } = goal.estimate(&self.emulator, &mut self.streams)?;
             let made = self.emulator.design.made();
-            let is_stuck = level.as_ref().is_some_and(|own| self.is_stuck(own.distance));
+            let is_stuck = goal.measures_roughness()
+                && level.as_ref().is_some_and(|own| self.is_stuck(own.distance));
             level.into_iter().for_each(|level| self.evaluator.record(level));
             if is_done {
                 return Ok(());

@@ -1,9 +1,10 @@
 //! Active learning: one loop that runs the model where an emulator's errors matter most to a goal.
 //!
-//! Each module imports only those before it: `space`, `response`, `design`, `emulator`,
+//! Each module imports only those before it: `space`, `background`, `response`, `design`, `emulator`,
 //! `acquisition`, `validation`, `roughness`, `goal`, `driver`, `conclusion`, `correction`.
 
 pub(crate) mod acquisition;
+pub(crate) mod background;
 pub(crate) mod conclusion;
 pub(crate) mod correction;
 pub(crate) mod design;

@@ -2,14 +2,12 @@
 
 mod bands;
 mod comparison;
-mod failure;
 mod prediction;
 mod reliability;
 mod stand_in;
 
 pub use bands::Bands;
 pub use comparison::Comparison;
-pub use failure::FailureProbability;
 pub use prediction::Prediction;
-pub use reliability::Reliability;
+pub use reliability::{FailureProbability, FailureRegion, Reliability};
 pub use stand_in::StandIn;

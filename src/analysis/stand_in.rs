@@ -2,13 +2,20 @@
 
 use crate::active::design::Design;
 use crate::active::emulator::EmulatorOf;
+use crate::active::emulator::region::Region;
 use crate::debug::debug_by_fields;
 use crate::error::Error;
 use crate::likelihood::{Likelihood, Model, ModelError};
+use crate::numerics::matrix::moments;
 use crate::numerics::points::row;
 use crate::numerics::rounding::agree;
 use crate::posterior::TrainedSurrogate;
 use crate::prior::{self, Prior};
+
+/// With a larger mean sd of `ln L` in a region, a surrogate does not know it.
+const MAX_SD: f64 = 0.3;
+/// Added to the root of the dimension, this is the radius in sds that holds about 98% of a normal sample.
+const AMONG: f64 = 1.4;
 
 /// A [`TrainedSurrogate`] as a [`Likelihood`], and as a [`Model`] of the observed outputs if it has them.
 ///
@@ -107,11 +114,37 @@ impl StandIn<'_> {
         })
     }
 
-    /// `ln L` and its standard deviation.
-    pub(super) fn ln_likelihood_and_sd(
+    /// Its mean sd of `ln L` among these weighted parameters, and why it cannot be trusted there, if so.
+    ///
+    /// A surrogate's own sd says little where it has never run, so a run must lie among them too.
+    pub(super) fn error_among(
         &self,
         parameters: &[f64],
-    ) -> Result<(f64, f64), ModelError> {
+        weights: &[f64],
+    ) -> (f64, Option<&'static str>) {
+        let (design, mut points, mut shares, mut sd) =
+            (&self.emulator.design, Vec::new(), Vec::new(), 0.0);
+        for (row, &weight) in parameters.chunks_exact(self.names.len()).zip(weights) {
+            let Ok(point) = self.point(row) else { continue };
+            sd += weight * self.emulator.extrapolated(&point).map_or(f64::INFINITY, |own| own.1);
+            points.extend(design.transform.project(&point));
+            shares.push(weight);
+        }
+        let runs =
+            design.working().flat_map(|run| design.transform.project(&design.runs[run].point));
+        let has_run = !shares.is_empty() && {
+            let (centre, covariance) = moments(&points, &shares);
+            let radius = (centre.len() as f64).sqrt() + AMONG;
+            let distances = Region::shaped(centre, &covariance)
+                .map(|own| own.distances(&runs.collect::<Vec<_>>()));
+            distances.into_iter().flatten().any(|distance| distance <= radius)
+        };
+        let unsure = "the surrogate is too unsure of the likelihood where failure lies: use given with active_learning";
+        (sd, (sd > MAX_SD || !has_run).then_some(unsure))
+    }
+
+    /// `ln L` and its standard deviation.
+    fn ln_likelihood_and_sd(&self, parameters: &[f64]) -> Result<(f64, f64), ModelError> {
         self.emulator.extrapolated(&self.point(parameters)?).map_err(fatal)
     }
 }

@@ -34,7 +34,7 @@ pub use cache::ReferenceCache;
 pub use generated::Difficulty;
 pub use hard::Challenge;
 pub use reference::{Reference, Verdict};
-pub use reliability::ReliabilityProblem;
+pub use reliability::{LimitStateKind, ReliabilityProblem};
 
 use crate::debug::debug_by_fields;
 use crate::{

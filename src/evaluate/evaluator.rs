@@ -350,6 +350,10 @@ impl<'a> Evaluator<'a> {
         &self.failures
     }
 
+    pub(crate) fn level_count(&self) -> usize {
+        self.levels.len()
+    }
+
     pub(crate) fn into_levels(self) -> Vec<Level> {
         self.levels
     }

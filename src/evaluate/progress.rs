@@ -10,14 +10,15 @@ pub(crate) type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + Sen
 pub struct Level {
     /// The model calls made so far.
     pub calls: usize,
-    /// The estimate of `ln Z` at this point, or `-inf` if there is none yet.
+    /// The estimate of `ln Z` at this point, or `-inf` if there is none yet. In a
+    /// [`Reliability`](crate::Reliability) analysis it is the logarithm of the failure probability.
     pub ln_evidence: f64,
     /// The logarithm of the factor by which the stopping rule is missed: zero once it is met, and
     /// infinite while it cannot be judged.
     pub distance: f64,
-    /// A subset's probability, given the one before.
+    /// A subset's probability, given the one before; or the estimate of a failure probability.
     pub probability: Option<f64>,
-    /// The 95% band that a surrogate's uncertainty puts around that probability.
+    /// The 95% band around that probability. For a subset it is the surrogate's uncertainty alone.
     pub probability_band: Option<(f64, f64)>,
     /// The share of proposals that were accepted, in methods that accept and reject.
     pub acceptance_rate: Option<f64>,
@@ -35,6 +36,22 @@ impl Level {
             acceptance_rate: None,
         }
     }
+
+    /// A step towards a failure probability with this coefficient of variation.
+    pub(crate) fn of_probability(probability: f64, variation: f64, distance: f64) -> Self {
+        let band = variation.is_finite().then(|| lognormal_interval(probability, variation));
+        Self {
+            probability: Some(probability),
+            probability_band: band,
+            ..Self::new(probability.ln(), distance)
+        }
+    }
+}
+
+/// The 95% interval of a probability whose logarithm has this sd.
+pub(crate) fn lognormal_interval(probability: f64, sd: f64) -> (f64, f64) {
+    let factor = (1.96 * sd).min(700.0).exp();
+    (probability / factor, (probability * factor).min(1.0))
 }
 
 /// The state of a running update, as an [observer](crate::Update::observer) sees it.

@@ -10,6 +10,6 @@ pub(crate) struct Run {
 }
 
 /// A key that tells any two different lists of parameters apart.
-pub(super) fn bits(parameters: &[f64]) -> Vec<u64> {
+pub(crate) fn bits(parameters: &[f64]) -> Vec<u64> {
     parameters.iter().map(|value| value.to_bits()).collect()
 }

@@ -60,6 +60,8 @@ impl DataGroup {
 #[derive(Debug, Clone)]
 pub struct Observations<M: ?Sized> {
     pub(super) groups: Vec<DataGroup>,
+    /// The outputs after the measured ones, or `None` for any number.
+    unmeasured: Option<usize>,
     model: M,
 }
 
@@ -77,7 +79,21 @@ impl<M: Model> Observations<M> {
     /// Independent groups. The first takes the model's first outputs, the next those after, and so on.
     pub fn grouped(model: M, groups: Vec<DataGroup>) -> Result<Self, Error> {
         count_within("the number of data groups", groups.len(), 1..=usize::MAX)?;
-        Ok(Self { model, groups })
+        Ok(Self { model, groups, unmeasured: Some(0) })
+    }
+
+    /// The model returns this many more outputs after the measured ones, up to a million.
+    ///
+    /// They have no effect on the likelihood, but a journal keeps them. So the runs of an update can
+    /// serve [`Reliability::of_outputs`](crate::Reliability::of_outputs) later.
+    pub fn unmeasured_outputs(self, count: usize) -> Result<Self, Error> {
+        count_within("unmeasured_outputs", count, 0..=1_000_000)?;
+        Ok(Self { unmeasured: Some(count), ..self })
+    }
+
+    /// A model with nothing measured, so that it is run as a likelihood's model is. Its `ln L` is zero.
+    pub(crate) fn without_data(model: M, outputs: Option<usize>) -> Self {
+        Self { model, groups: Vec::new(), unmeasured: outputs }
     }
 }
 
@@ -91,7 +107,7 @@ impl<M: Model + ?Sized> Observations<M> {
     pub(crate) fn run(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
         let outputs = self.model.evaluate(parameters)?;
         let expected = self.output_count();
-        if outputs.len() != expected {
+        if outputs.len() != expected && self.unmeasured.is_some() {
             return Err(ModelError::OutputCount { expected, found: outputs.len() });
         }
         all_finite_outputs(outputs)
@@ -103,7 +119,7 @@ impl<M: Model + ?Sized> Observations<M> {
     }
 
     pub(crate) fn output_count(&self) -> usize {
-        self.groups.iter().map(|group| group.outputs).sum()
+        self.groups.iter().map(|group| group.outputs).sum::<usize>() + self.unmeasured.unwrap_or(0)
     }
 
     pub(crate) fn student_output_count(&self) -> usize {

@@ -108,44 +108,48 @@ impl Auto {
         }
     }
 
-    /// Learns a surrogate, unless there are too many inputs for one.
-    fn learn(&self, evaluator: &mut Evaluator<'_>) -> Result<Option<Estimate>, Error> {
+    /// The driver of a surrogate, unless there are too many inputs for one.
+    pub(crate) fn driver<'e, 'a>(
+        evaluator: &'e mut Evaluator<'a>,
+    ) -> Result<Option<Driver<'e, 'a>>, Error> {
         let (dimension, observations) =
             (evaluator.dimension(), evaluator.likelihood().observations());
-        let route = match observations {
+        match observations {
             Some(observations) if dimension <= MAX_DIMENSION => {
                 let (all, students) =
                     (observations.output_count(), observations.student_output_count());
                 count_within("the number of outputs for Auto", all, 1..=MAX_OUTPUTS)?;
                 let what = "the number of outputs with Student's noise for Auto";
                 count_within(what, students, 0..=MAX_STUDENT_OUTPUTS)?;
-                Route::OutputSurrogate
             }
-            None if dimension <= MAX_INPUTS_WITHOUT_OUTPUTS => Route::LikelihoodSurrogate,
+            None if dimension <= MAX_INPUTS_WITHOUT_OUTPUTS => {}
             _ => return Ok(None),
-        };
+        }
         let design = Design::of(evaluator.prior(), observations);
-        let mut driver = Driver::new(evaluator, design, None, tuning::max_runs(dimension))?;
+        Driver::new(evaluator, design, None, tuning::max_runs(dimension)).map(Some)
+    }
+
+    pub(crate) fn learn(&self, driver: &mut Driver<'_, '_>) -> Result<Estimate, Error> {
         let mut posterior = AccuratePosterior::new(self.standard());
         let mut searches = Multistart::new(UNSEEN_SHARE / self.effort());
-        let outcome = self.pursue(&mut driver, &mut posterior, &mut searches);
+        let outcome = self.pursue(driver, &mut posterior, &mut searches);
 
         let (is_met, least_size) =
             (outcome.is_ok(), tuning::LEAST_SAMPLES * posterior.standard.effective_size);
         let sampler =
             FinalSampler::Verification { size: least_size, error: tuning::MAX_SAMPLING_ERROR };
-        let (mut estimate, errors) = conclude(&mut driver, &mut posterior, outcome, sampler)?;
+        let (mut estimate, errors) = conclude(driver, &mut posterior, outcome, sampler)?;
         // A poor fit may only mean that the work was cut short.
         let misfit =
             errors.and_then(|own| own.fit_probability).filter(|&own| is_met && own < PLAUSIBLE_FIT);
         estimate.warnings.extend(misfit.map(|probability| Warning::PoorFit { probability }));
         searches.report(&driver.emulator, &mut estimate);
+        let has_outputs = driver.emulator.design.response.has_outputs();
+        let route = if has_outputs { Route::OutputSurrogate } else { Route::LikelihoodSurrogate };
         (estimate.route, estimate.surrogate) = (Some(route), driver.emulator.stored());
         match self.correction.filter(|_| estimate.status == Status::Converged) {
-            Some(runs) => {
-                correct(estimate, &mut &driver.emulator, driver.evaluator, runs).map(Some)
-            }
-            None => Ok(Some(estimate)),
+            Some(runs) => correct(estimate, &mut &driver.emulator, driver.evaluator, runs),
+            None => Ok(estimate),
         }
     }
 
@@ -236,7 +240,8 @@ impl Method for Auto {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
-        let mut estimate = match self.learn(evaluator)? {
+        let learned = Self::driver(evaluator)?.map(|mut own| self.learn(&mut own)).transpose()?;
+        let mut estimate = match learned {
             Some(learned) if learned.is_verified || evaluator.halt().is_some() => learned,
             learned => sample(evaluator, learned)?,
         };

@@ -30,6 +30,10 @@ impl Ellipsoid {
         Self { factor: places.map(|(i, j)| entry(i, j)).collect(), centre }
     }
 
+    pub(crate) fn moved_to(&self, centre: &[f64]) -> Self {
+        Self { centre: centre.to_vec(), factor: self.factor.clone() }
+    }
+
     pub(crate) fn dimension(&self) -> usize {
         self.centre.len()
     }

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::{Estimate, Posterior, Status, Warning};
+use super::{Estimate, Posterior, Warning};
 use crate::error::{Error, all_finite, finite, require, same_length};
-use crate::evaluate::{Evaluator, Halt};
+use crate::evaluate::Evaluator;
 use crate::numerics::points::{GRAIN, row, zeros};
 use crate::numerics::weights::thinned;
 use crate::prior::{self, Prior};
@@ -94,11 +94,7 @@ impl Posterior {
             surrogate,
             accuracy,
             coverage,
-            status: match (status, evaluator.halt()) {
-                (status @ Status::Converged, _) | (status, None) => status,
-                (_, Some(Halt::Budget)) => Status::BudgetSpent,
-                (_, Some(Halt::Observer)) => Status::Stopped,
-            },
+            status: status.after(evaluator.halt()),
             warnings,
             levels: evaluator.into_levels(),
         })

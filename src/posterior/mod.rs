@@ -15,6 +15,7 @@ pub use claims::{Accuracy, Coverage};
 pub(crate) use display::{printable, write_table};
 pub use estimate::Estimate;
 pub use modes::Mode;
+pub(crate) use modes::separate;
 pub use route::{Correction, Route};
 pub use status::{Status, Warning};
 pub use trained::TrainedSurrogate;

@@ -69,30 +69,33 @@ impl Posterior {
         let points: Vec<f64> = (0..self.weights.len())
             .flat_map(|sample| axes.iter().map(move |axis| axis[sample]))
             .collect();
-        let (mut open, mut modes) = (vec![(0..self.weights.len()).collect::<Vec<_>>()], Vec::new());
-        while let Some(members) = open.pop() {
-            let has_room = !axes.is_empty() && modes.len() + open.len() + 1 < MAX_MODES;
-            let counts: Vec<f64> = members
-                .iter()
-                .map(|&sample| self.weights[sample] * self.effective_sample_size)
-                .collect();
-            match has_room.then(|| sides(&gather(&points, axes.len(), &members), &counts)).flatten()
-            {
-                Some(sides) => open.extend([true, false].map(|side| {
-                    members
-                        .iter()
-                        .zip(&sides)
-                        .filter(|pair| *pair.1 == side)
-                        .map(|pair| *pair.0)
-                        .collect()
-                })),
-                None => modes.push(members),
-            }
-        }
-        let mass = |members: &Vec<usize>| gather(&self.weights, 1, members).iter().sum::<f64>();
-        modes.sort_by(|a, b| mass(b).total_cmp(&mass(a)));
-        modes
+        separate(&points, &self.weights, self.effective_sample_size)
     }
+}
+
+/// The members of each part of a weighted sample that valleys divide, the heaviest first.
+pub(crate) fn separate(points: &[f64], weights: &[f64], effective_size: f64) -> Vec<Vec<usize>> {
+    let dimension = points.len() / weights.len();
+    let (mut open, mut modes) = (vec![(0..weights.len()).collect::<Vec<_>>()], Vec::new());
+    while let Some(members) = open.pop() {
+        let has_room = dimension > 0 && modes.len() + open.len() + 1 < MAX_MODES;
+        let counts: Vec<f64> =
+            members.iter().map(|&sample| weights[sample] * effective_size).collect();
+        match has_room.then(|| sides(&gather(points, dimension, &members), &counts)).flatten() {
+            Some(sides) => open.extend([true, false].map(|side| {
+                members
+                    .iter()
+                    .zip(&sides)
+                    .filter(|pair| *pair.1 == side)
+                    .map(|pair| *pair.0)
+                    .collect()
+            })),
+            None => modes.push(members),
+        }
+    }
+    let mass = |members: &Vec<usize>| gather(weights, 1, members).iter().sum::<f64>();
+    modes.sort_by(|a, b| mass(b).total_cmp(&mass(a)));
+    modes
 }
 
 /// Each point's side of the deepest valley, if there is one. `counts` are effective numbers of samples.

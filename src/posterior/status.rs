@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::evaluate::Halt;
 use crate::numerics::incomplete::gamma_tails;
 use crate::numerics::points::{column, dot, max};
 use crate::sampler::Sample;
@@ -27,6 +28,15 @@ impl Status {
     /// Converged, unless there is a reason why not.
     pub(crate) fn unless(reason: Option<String>) -> Self {
         reason.map_or(Self::Converged, Self::Unfinished)
+    }
+
+    /// If runs were refused, that is why the work did not converge.
+    pub(crate) fn after(self, halt: Option<Halt>) -> Self {
+        match (self, halt) {
+            (status @ Self::Converged, _) | (status, None) => status,
+            (_, Some(Halt::Budget)) => Self::BudgetSpent,
+            (_, Some(Halt::Observer)) => Self::Stopped,
+        }
     }
 }
 

@@ -11,8 +11,7 @@ pub(crate) mod mixture_fit;
 mod opening;
 mod particles;
 pub(crate) mod passes;
-mod rare;
-pub(crate) mod rare_passes;
+pub(crate) mod rare;
 pub(crate) mod rejection;
 mod sample;
 pub(crate) mod subset;
@@ -43,6 +42,24 @@ pub(crate) trait Target {
     }
 
     fn record(&mut self, _level: Level) {}
+}
+
+impl Target for &mut dyn Target {
+    fn dimension(&self) -> usize {
+        (**self).dimension()
+    }
+
+    fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        (**self).evaluate(points)
+    }
+
+    fn bound(&self) -> f64 {
+        (**self).bound()
+    }
+
+    fn max_search_draws(&self) -> usize {
+        (**self).max_search_draws()
+    }
 }
 
 impl Target for Evaluator<'_> {

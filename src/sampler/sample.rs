@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::numerics::points::{column, dot, nth_largest, sum};
+use crate::numerics::points::{column, dot, gather, nth_largest, sum};
 use crate::numerics::weights::{effective_size, ln_sum_exp, mean_and_sd, normalised};
 
 /// Points whose weights, summed and divided by the number of draws, estimate the evidence.
@@ -30,6 +30,19 @@ impl Sample {
         self.ln_weights.extend(other.ln_weights);
         self.families.extend(other.families.iter().map(|family| family + self.draws));
         self.draws += other.draws;
+    }
+
+    /// The same sample without the points that have no weight.
+    pub(crate) fn without_zeros(self) -> Self {
+        let count = self.ln_weights.len();
+        let kept: Vec<usize> =
+            (0..count).filter(|&index| self.ln_weights[index] > f64::NEG_INFINITY).collect();
+        Self {
+            points: gather(&self.points, self.points.len() / count.max(1), &kept),
+            ln_weights: gather(&self.ln_weights, 1, &kept),
+            families: kept.iter().map(|&index| self.families[index]).collect(),
+            draws: self.draws,
+        }
     }
 
     pub(crate) fn weights(&self) -> Vec<f64> {

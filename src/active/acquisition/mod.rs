@@ -2,6 +2,8 @@
 
 mod batch;
 pub(crate) mod bus;
+pub(crate) mod directions;
+pub(crate) mod integral;
 pub(crate) mod posterior;
 
 pub(crate) use batch::{Batch, Pick, Spacing};

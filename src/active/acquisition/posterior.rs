@@ -21,16 +21,20 @@ pub(crate) struct VarianceReduction {
 
 impl VarianceReduction {
     fn reduction(&self, index: usize) -> f64 {
-        let own = self.correlations[(index, index)];
         let pairs = self.correlations.col(index).iter().zip(&self.shares);
-        let explained: f64 = pairs.map(|(entry, share)| share * entry * entry).sum();
-        if own > EXPLAINED { explained / (own + self.noise_ratios[index]) } else { 0.0 }
+        self.removed(index, pairs.map(|(entry, share)| share * entry * entry).sum())
+    }
+
+    /// The variance that a run removes from a quantity, given the square of its covariance with that.
+    pub(super) fn removed(&self, index: usize, squared_covariance: f64) -> f64 {
+        let own = self.correlations[(index, index)];
+        if own > EXPLAINED { squared_covariance / (own + self.noise_ratios[index]) } else { 0.0 }
     }
 
     /// Takes a run as made, which needs no result. Returns the share of the variance that it removes.
     pub(crate) fn condition_on(&mut self, index: usize) -> f64 {
         let (reduction, column) = (self.reduction(index), self.correlations.col(index).to_owned());
-        let factor = -1.0 / (column[index] + self.noise_ratios[index]);
+        let factor = -self.removed(index, 1.0);
         let (left, right) = (column.as_mat(), column.transpose().as_mat());
         matmul(&mut self.correlations, Accum::Add, left, right, factor, Par::Seq);
         reduction

@@ -5,7 +5,9 @@
 
 mod compression;
 pub(crate) mod laplace;
+pub(crate) mod limit_state;
 mod local;
+mod margin;
 pub(crate) mod members;
 mod placement;
 mod prediction;
@@ -17,6 +19,7 @@ mod stored;
 #[cfg(test)]
 mod tests;
 mod training;
+mod warp;
 
 use rayon::prelude::*;
 
@@ -119,6 +122,13 @@ impl<'a, 's> EmulatorOf<'a, 's> {
         } else {
             self.confine(modes);
         }
+    }
+
+    /// Lets each mode's surrogate speak for a region this many times as wide.
+    pub(crate) fn widen_modes(&mut self, factor: f64) -> Result<(), Error> {
+        self.modes.iter_mut().for_each(|mode| mode.radius *= factor);
+        self.fitted = 0;
+        self.fit()
     }
 
     /// Has every later fit allow for noise.

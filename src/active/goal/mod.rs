@@ -3,6 +3,7 @@
 pub(crate) mod accuracy;
 pub(crate) mod coverage;
 pub(crate) mod error;
+pub(crate) mod failure;
 pub(crate) mod improvement;
 mod influence;
 pub(crate) mod initial;
@@ -64,6 +65,11 @@ pub(crate) trait Goal<'a> {
     /// The `size` unless the user gives one.
     fn batch_size(&self) -> usize {
         1
+    }
+
+    /// Whether the driver should measure the jitter of `ln L` if the error stops falling.
+    fn measures_roughness(&self) -> bool {
+        true
     }
 
     /// What to say if the runs end first.

@@ -1,0 +1,80 @@
+//! The error that the margins' surrogates cause in a failure probability.
+//!
+//! Where a margin has the mean `μ` and the sd `σ`, an error of `z` sds changes the chance of failure
+//! by `-φ(U) z` to first order, with `U = μ / σ`. Over the weighted draws that is an [`IntegralError`].
+//! The gap between the expected probability and the predicted one is added to it as a bias.
+
+use super::draws::Draws;
+use crate::active::acquisition::integral::IntegralError;
+use crate::active::acquisition::posterior::VarianceReduction;
+use crate::active::background::Background;
+use crate::active::design::Design;
+use crate::active::emulator::limit_state::LimitStateEmulator;
+use crate::error::Error;
+use crate::numerics::normal::{cdf, ln_density};
+use crate::numerics::points::gather;
+use crate::numerics::random::Stream;
+use crate::numerics::weights::{distinct_draws, ln_sum_exp, normalised};
+use crate::tuning::failure as tuning;
+
+#[derive(Default)]
+pub(super) struct ProbabilityError {
+    pub probability: f64,
+    /// The error over the probability. It is infinite if no failure is predicted.
+    pub variation: f64,
+    pub integral: IntegralError,
+}
+
+impl ProbabilityError {
+    pub(super) fn of(
+        draws: &Draws,
+        (emulator, design): (&LimitStateEmulator<'_>, &Design<'_>),
+        background: &Background,
+        stream: &mut Stream,
+    ) -> Result<Self, Error> {
+        let (probability, points) = (draws.probability(), background.points(&draws.offsets));
+        // No run can lower the error where the model gives no answer. The upper bound covers it.
+        let chances = design.chances(&design.transform.sites_of(&points)?);
+        let answerable = |mut ln_weights: Vec<f64>| {
+            let hopeless = ln_weights.iter_mut().zip(&chances).filter(|(_, own)| own.failure > 0.5);
+            hopeless.for_each(|(ln_weight, _)| *ln_weight = f64::NEG_INFINITY);
+            ln_weights
+        };
+        let density = |distance: f64| ln_density(&[distance]).exp();
+        let slopes =
+            answerable(draws.weighted(|distance| density(distance) - density(tuning::BAND)));
+        let [gained, lost] = [1.0, -1.0].map(|side| {
+            let wrong = |distance: f64| {
+                f64::from(side * distance > 0.0) * (cdf(-side * distance) - cdf(-tuning::BAND))
+            };
+            ln_sum_exp(&answerable(draws.weighted(wrong))).exp()
+        });
+
+        let total = ln_sum_exp(&slopes).exp();
+        let (chosen, shares): (Vec<usize>, Vec<f64>) =
+            distinct_draws(&normalised(&slopes), tuning::SHORTLIST, stream.uniform())
+                .into_iter()
+                .unzip();
+        let mut margins: Vec<usize> =
+            chosen.iter().map(|&draw| draws.predictions[draw].margin).collect();
+        margins.sort_unstable();
+        margins.dedup();
+        let points = gather(&points, background.dimension, &chosen);
+        let term = |margin: usize| {
+            let (correlations, noise_ratios) = emulator.error_correlations(margin, &points)?;
+            let own = |(&draw, share): (&usize, &f64)| {
+                f64::from(draws.predictions[draw].margin == margin) * share
+            };
+            Ok(VarianceReduction {
+                shares: chosen.iter().zip(&shares).map(own).collect(),
+                correlations,
+                noise_ratios,
+            })
+        };
+        let terms = margins.into_iter().map(term).collect::<Result<_, Error>>()?;
+        let integral = IntegralError { points, terms };
+        let error = (total * integral.sd()).hypot(gained - lost);
+        let variation = if probability > 0.0 { error / probability } else { f64::INFINITY };
+        Ok(Self { probability, variation, integral })
+    }
+}

@@ -1,0 +1,117 @@
+//! Runs of the likelihood where the failure region meets the posterior, which is often far in its tail.
+//!
+//! An error of `z` sds in `ln L` changes a draw's mass by `sd · z` of itself. Over the failing draws
+//! that is an [`IntegralError`]. The evidence's own error is the posterior goal's concern.
+
+use std::ops::Range;
+
+use super::FailureModel;
+use super::confirmation::Confirmation;
+use super::draws::Emulated;
+use crate::active::acquisition::Batch;
+use crate::active::acquisition::integral::IntegralError;
+use crate::active::acquisition::posterior::VarianceReduction;
+use crate::active::design::Design;
+use crate::active::emulator::Emulator;
+use crate::active::emulator::region::deepest;
+use crate::active::goal::{Goal, Standing};
+use crate::error::Error;
+use crate::numerics::points::gather;
+use crate::numerics::random::Streams;
+use crate::numerics::weights::{distinct_draws, normalised};
+use crate::tuning::failure as tuning;
+
+/// What is known of the likelihood's error where failure lies.
+#[derive(Default)]
+pub(crate) struct TailError {
+    integral: IntegralError,
+    /// The error that it causes, over the probability.
+    pub variation: f64,
+    confirmation: Confirmation,
+    /// Why even an accurate tail would not be enough.
+    pub doubt: Option<&'static str>,
+}
+
+pub(crate) struct AccurateTail<'g, 'a> {
+    pub model: &'g mut FailureModel<'a>,
+    pub error: &'g mut TailError,
+}
+
+impl<'e> Goal<'e> for AccurateTail<'_, '_> {
+    fn estimate(
+        &mut self,
+        emulator: &Emulator<'e>,
+        streams: &mut Streams,
+    ) -> Result<Standing, Error> {
+        let FailureModel { emulator: limit_state, background, tracker, draws, .. } =
+            &mut *self.model;
+        let ln_likelihoods = |points: &[f64]| emulator.best_guesses(points);
+        *draws = tracker
+            .follow(&mut Emulated::new(limit_state, background, &ln_likelihoods), streams)?;
+        let (chosen, masses): (Vec<usize>, Vec<f64>) = distinct_draws(
+            &normalised(&draws.failing()),
+            tuning::SHORTLIST,
+            streams.stream().uniform(),
+        )
+        .into_iter()
+        .unzip();
+        let points = background.points(&gather(&draws.offsets, background.dimension, &chosen));
+        let reaches = deepest(emulator.modes(), &emulator.design.transform.sites_of(&points)?);
+        let on_rim: f64 =
+            reaches.iter().zip(&masses).filter(|own| own.0.1 > tuning::RIM).map(|own| own.1).sum();
+        let beyond = "failure lies further from the posterior's modes than their surrogates reach";
+        self.error.doubt = (on_rim > self.model.tolerance).then_some(beyond);
+        let predictions = emulator.predict(&points)?;
+        let shares = masses
+            .iter()
+            .zip(&predictions)
+            .map(|(mass, own)| mass * own.sd.min(tuning::LARGEST_SD).exp_m1())
+            .collect();
+        let term =
+            emulator.error_correlations(&points, &predictions)?.map(|own| VarianceReduction {
+                shares,
+                correlations: own.of_ln_likelihoods,
+                noise_ratios: own.noise_ratios,
+            });
+        self.error.integral = IntegralError { points, terms: term.into_iter().collect() };
+        self.error.variation = self.error.integral.sd();
+        let is_met =
+            self.error.variation <= self.model.allowed() && self.error.confirmation.is_met();
+        Ok(Standing { is_done: is_met || chosen.is_empty(), level: None })
+    }
+
+    fn choose(
+        &mut self,
+        emulator: &Emulator<'e>,
+        size: usize,
+        streams: &mut Streams,
+    ) -> Result<Vec<f64>, Error> {
+        let mut batch = Batch::new(&emulator.design);
+        self.model.outcome = None;
+        for _ in 0..size {
+            let _ = self.error.integral.add_best(&mut batch)?
+                || self.model.add_failing(&mut batch, streams)?;
+        }
+        Ok(batch.points)
+    }
+
+    fn validate(&mut self, emulator: &Emulator<'e>, runs: Range<usize>) -> Result<(), Error> {
+        for run in emulator.design.runs[runs].iter().filter(|run| run.worked()) {
+            let (predicted, allowed) = (emulator.predict(&run.point)?[0], self.model.allowed());
+            // A miss below the tolerance cannot matter, however small the sd was.
+            let sd = predicted.sd.max(allowed);
+            let error = self.error.variation.max(allowed);
+            self.error
+                .confirmation
+                .note((run.ln_likelihood - predicted.value).abs() / sd, error / allowed);
+        }
+        Ok(())
+    }
+
+    fn shortfall(&self, design: &Design<'_>) -> String {
+        format!(
+            "the likelihood's surrogate was not accurate enough where failure lies after {} runs",
+            design.made()
+        )
+    }
+}

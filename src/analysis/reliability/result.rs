@@ -1,0 +1,257 @@
+//! The result of a reliability analysis.
+
+use std::fmt;
+
+use super::regions::FailureRegion;
+use super::sketch::Sketch;
+use crate::evaluate::{Level, lognormal_interval};
+use crate::numerics::normal::{self, Tails};
+use crate::numerics::points::descending;
+use crate::posterior::Status;
+use crate::prior::Prior;
+use crate::sampler::rare::Outcome;
+
+pub(super) const HIDDEN_BY_FAILED_RUNS: &str = "runs of the likelihood failed on the way to failure, and the probability leaves those parameters out";
+/// The summary shows so many regions, and so many parameters of each.
+const SHOWN: usize = 4;
+
+/// The result of a [`Reliability`](crate::Reliability) analysis. `Display` prints a summary.
+#[derive(Debug, Clone, PartialEq)]
+pub struct FailureProbability {
+    probability: f64,
+    coefficient_of_variation: f64,
+    surrogate_variation: f64,
+    pub(super) upper_bound: f64,
+    /// The upper end of the interval if failed runs are failures.
+    upper_end: f64,
+    pub(super) unseen_share: Option<f64>,
+    pub(super) calls: usize,
+    pub(super) failed_runs: usize,
+    pub(super) likelihood_calls: usize,
+    pub(super) failed_likelihood_runs: usize,
+    pub(super) status: Status,
+    pub(super) names: Vec<String>,
+    pub(super) regions: Vec<FailureRegion>,
+    pub(super) margin_shares: Vec<f64>,
+    pub(super) before_data: Option<Box<Self>>,
+    /// How many of the evaluator's first levels led to this estimate, and those of them that hold one.
+    pub(super) level_count: usize,
+    pub(super) levels: Vec<Level>,
+    pub(crate) sketch: Sketch,
+}
+
+impl FailureProbability {
+    pub(super) fn of(outcome: &Outcome, prior: &dyn Prior) -> Self {
+        Self {
+            probability: outcome.probability,
+            coefficient_of_variation: outcome.coefficient_of_variation,
+            surrogate_variation: 0.0,
+            upper_bound: outcome.bound,
+            upper_end: 0.0,
+            unseen_share: None,
+            calls: 0,
+            failed_runs: 0,
+            likelihood_calls: 0,
+            failed_likelihood_runs: 0,
+            status: Status::unless(outcome.shortfall.map(str::to_owned)),
+            names: prior.names(),
+            regions: Vec::new(),
+            margin_shares: Vec::new(),
+            before_data: None,
+            level_count: 0,
+            levels: Vec::new(),
+            sketch: Sketch::default(),
+        }
+    }
+
+    /// Takes away convergence for this reason, if there is one. The first reason stands.
+    pub(super) fn doubt(&mut self, reason: Option<impl Into<String>>) {
+        if self.is_converged() {
+            self.status = Status::unless(reason.map(Into::into));
+        }
+    }
+
+    pub(super) fn add_surrogate_error(&mut self, variation: f64) {
+        self.surrogate_variation = self.surrogate_variation.hypot(variation);
+        self.coefficient_of_variation = self.coefficient_of_variation.hypot(variation);
+    }
+
+    /// Takes in the estimate in which failed runs are failures.
+    pub(super) fn widen_to(&mut self, upper: &Outcome) {
+        self.upper_bound = self.upper_bound.max(upper.bound);
+        self.upper_end = lognormal_interval(upper.probability, upper.coefficient_of_variation).1;
+        self.doubt(upper.shortfall);
+    }
+
+    /// The probability of failure. It is zero if no failure was found.
+    ///
+    /// Where runs of the limit state fail, sampling takes them as safe, and active learning takes the
+    /// surrogate's word. The [`interval`](Self::interval) reaches up to where they are all failures.
+    pub fn probability(&self) -> f64 {
+        self.probability
+    }
+
+    /// Its standard error over itself, a surrogate's share included.
+    ///
+    /// It is infinite if no failure was found, and at least 1 if too few chains were left to measure it.
+    pub fn coefficient_of_variation(&self) -> f64 {
+        self.coefficient_of_variation
+    }
+
+    /// The part of that which is due to surrogates. The sampling error makes up the rest, in quadrature.
+    pub fn surrogate_variation(&self) -> f64 {
+        self.surrogate_variation
+    }
+
+    /// The 95% interval, for a logarithm that is normal. Its upper end is at least the
+    /// [`upper_bound`](Self::upper_bound). It cannot allow for a way to fail that was never seen.
+    pub fn interval(&self) -> (f64, f64) {
+        let (low, high) = lognormal_interval(self.probability, self.coefficient_of_variation);
+        (low, high.max(self.upper_bound).max(self.upper_end))
+    }
+
+    /// After active learning, the share of all directions in which no run has ruled out an unseen plane
+    /// of failure with a fifth of the probability. Convergence needs 3% or less.
+    pub fn unseen_share(&self) -> Option<f64> {
+        self.unseen_share
+    }
+
+    /// The parameters' names, in the order of design points and importance factors.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The separate ways to fail that have 0.5% of the probability or more, the most probable first.
+    pub fn regions(&self) -> &[FailureRegion] {
+        &self.regions
+    }
+
+    /// Each parameter's importance factor: the mean of the regions' by their shares.
+    pub fn importance_factors(&self) -> Vec<f64> {
+        let total: f64 = self.regions.iter().map(|region| region.share).sum();
+        let mean = |place: usize| {
+            self.regions.iter().map(|own| own.share * own.importance_factors[place]).sum::<f64>()
+                / total
+        };
+        (0..self.regions.first().map_or(0, |own| own.importance_factors.len())).map(mean).collect()
+    }
+
+    /// For each margin of a [`System`](crate::System), the share of the failures in which it belongs to a
+    /// failed cut set. They may sum to more than one. It is empty for one margin, or if the calls ran out.
+    pub fn margin_shares(&self) -> &[f64] {
+        if self.margin_shares.len() > 1 { &self.margin_shares } else { &[] }
+    }
+
+    /// The analysis under the prior, if [`also_before_data`](crate::Reliability::also_before_data) asked for
+    /// it. It has a status of its own, and its calls of the limit state are those of both analyses.
+    pub fn before_data(&self) -> Option<&Self> {
+        self.before_data.as_deref()
+    }
+
+    /// The estimate's course: the probability and its band after each step.
+    pub fn levels(&self) -> &[Level] {
+        &self.levels
+    }
+
+    /// `β = -Φ⁻¹(probability)`, which is infinite for a probability of 0 or 1.
+    pub fn reliability_index(&self) -> f64 {
+        -normal::quantile(Tails::from_lower(self.probability))
+    }
+
+    /// The most that the probability could be, sampling error aside. It is no confidence limit.
+    ///
+    /// It exceeds the [`probability`](Self::probability) if runs of the limit state failed, which it
+    /// takes as failures of the structure; or if the levels ended before they reached failure.
+    pub fn upper_bound(&self) -> f64 {
+        self.upper_bound
+    }
+
+    /// The calls of the limit state.
+    pub fn calls(&self) -> usize {
+        self.calls
+    }
+
+    /// The calls of the limit state that gave no answer.
+    pub fn failed_runs(&self) -> usize {
+        self.failed_runs
+    }
+
+    /// The calls of the likelihood. A surrogate's are not counted.
+    pub fn likelihood_calls(&self) -> usize {
+        self.likelihood_calls
+    }
+
+    /// The calls of the likelihood that failed. They count as zero likelihood.
+    pub fn failed_likelihood_runs(&self) -> usize {
+        self.failed_likelihood_runs
+    }
+
+    /// How the analysis ended.
+    pub fn status(&self) -> &Status {
+        &self.status
+    }
+
+    /// Whether the status is [`Status::Converged`].
+    pub fn is_converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+}
+
+impl fmt::Display for FailureProbability {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.probability == 0.0 {
+            writeln!(f, "failure probability  below {:.1e}", self.upper_bound)?;
+        } else {
+            writeln!(
+                f,
+                "failure probability  {:.2e}, coefficient of variation {:.2}",
+                self.probability, self.coefficient_of_variation
+            )?;
+            let (low, high) = self.interval();
+            writeln!(f, "95% interval         {low:.2e} to {high:.2e}")?;
+            writeln!(f, "reliability index    {:.2}", self.reliability_index())?;
+        }
+        if let Some(before) = &self.before_data {
+            let (probability, index) = (before.probability, before.reliability_index());
+            writeln!(
+                f,
+                "before the data      {probability:.2e}, index {index:.2}, {}",
+                before.status
+            )?;
+        }
+        if !self.margin_shares().is_empty() {
+            let shares = self.margin_shares.iter().map(|share| format!("{:.0}%", 100.0 * share));
+            writeln!(f, "shares of margins    {}", shares.collect::<Vec<_>>().join(", "))?;
+        }
+        for region in self.regions.iter().take(SHOWN) {
+            let describe = |place: usize| {
+                let (value, factor) =
+                    (region.design_point[place], region.importance_factors[place]);
+                format!("{} = {value:.3e} (α² {factor:.2})", self.names[place].escape_debug())
+            };
+            let leading = descending(&region.importance_factors).into_iter().take(SHOWN);
+            let label = format!("design point, {:.0}%", 100.0 * region.share);
+            writeln!(f, "{label:21}{}", leading.map(describe).collect::<Vec<_>>().join(", "))?;
+        }
+        if self.failed_runs > 0 {
+            writeln!(
+                f,
+                "upper bound          {:.2e}, if the {} failed runs are failures of the structure",
+                self.upper_bound, self.failed_runs
+            )?;
+        }
+        write!(f, "calls                {} of the limit state", self.calls)?;
+        if self.likelihood_calls > 0 {
+            write!(f, ", {} of the likelihood", self.likelihood_calls)?;
+        }
+        write!(f, "\nstatus               {}", self.status)?;
+        if self.failed_likelihood_runs > 0 {
+            write!(
+                f,
+                "\nwarning              {} runs of the likelihood failed and count as zero likelihood",
+                self.failed_likelihood_runs
+            )?;
+        }
+        Ok(())
+    }
+}
