@@ -35,7 +35,7 @@ impl System {
 
     /// It fails only if all of its 1 to 1,000 margins do.
     pub fn parallel(margins: usize) -> Result<Self, Error> {
-        Self::cut_sets(margins, [0..margins])
+        Self::cut_sets(margins, std::iter::once(0..margins))
     }
 
     /// It fails if all the margins of any cut set do. They are numbered from zero, in the model's order.

@@ -348,6 +348,8 @@ pub(crate) mod papers {
     pub(crate) const SURROGATE_TOLERANCE: f64 = 0.1;
     pub(crate) const SAMPLING_TOLERANCE: f64 = 0.04;
     pub(crate) const CHECKS: usize = 5;
+    /// The rule of BUS-SSAK ends soonest, when its Gaussian kernel has seen too little of the prior to doubt itself.
+    pub(crate) const SSAK_CHECKS: usize = 12;
     /// Checks past these ignore the surrogate, which may be sure and wrong.
     pub(crate) const GUIDED_CHECKS: usize = 6;
     /// The effective size is aimed at with this margin, since the posterior's weights differ from the target's.
@@ -363,6 +365,9 @@ pub(crate) mod limit_state {
     pub(crate) const FREEDOM_TO_CHOOSE: f64 = 3.0;
     /// The log error for each run that a Gaussian kernel must save, since it is surest of itself.
     pub(crate) const GAUSSIAN_MARGIN: f64 = 0.2;
+    /// The best of some fifty candidate fits is surer than it should be. With its sd as it is, the 95%
+    /// interval held the truth in under 90% of the generated problems.
+    pub(crate) const SD_FACTOR: f64 = 1.4;
     /// The growth of the runs after which every choice is made anew.
     pub(crate) const RESELECT_GROWTH: f64 = 1.06;
 }
@@ -393,6 +398,12 @@ pub(crate) mod failure {
     pub(crate) const FIRST_SPREAD: f64 = 2.0;
     /// An unseen way to fail matters if it has this share of the estimate.
     pub(crate) const UNSEEN_PROBABILITY: f64 = 0.2;
+    /// Its curvature times its distance, which leaves it over half of a plane's probability. All of that
+    /// is assumed once the surrogate's mean sd at that distance is this share of the margins' size.
+    pub(crate) const UNSEEN_CURVATURE: f64 = 0.75;
+    pub(crate) const DOUBT_FOR_CURVATURE: f64 = 0.075;
+    /// Within this multiple of the tolerance, typical failures are run as tests.
+    pub(crate) const NEARLY_MET: f64 = 1.5;
     /// The share of the directions that may stay open.
     pub(crate) const UNSEEN_SHARE: f64 = 0.03;
     /// Directions are ruled out for a probability of at least this. Further out, runs mean little.
@@ -400,10 +411,6 @@ pub(crate) mod failure {
     /// With a larger error the half-spaces' distance is unknown, and only one run in so many explores.
     pub(crate) const ROUGH: f64 = 1.0;
     pub(crate) const EXPLORING_TURN: usize = 4;
-    /// The runs in a row that must bear out the stated error, and the multiple of the tolerance that
-    /// they may show. One in twenty misses by two sds by chance.
-    pub(crate) const CONFIRMING_RUNS: usize = 2;
-    pub(crate) const CONFIRMED_ERROR: f64 = 2.0;
     /// The farthest of so few draws from the runs is still a typical failure.
     pub(crate) const CONFIRMING_DRAWS: usize = 10;
     /// The draws of a step give the probability to about 5%, which is enough to choose a run.
@@ -439,4 +446,47 @@ pub(crate) mod failure {
     pub(crate) fn max_runs(dimension: usize) -> usize {
         600 + 2 * dimension
     }
+}
+
+pub(crate) mod tracing {
+    /// A failure within this many sds of the distance that matters has probability, and the surrogate follows it.
+    pub(crate) const NEAR: f64 = 0.7;
+    /// A path is tested at so many points, to each of so many failures.
+    pub(crate) const PATH: usize = 6;
+    pub(crate) const TYPICAL_FAILURES: usize = 40;
+    /// The step of a difference, in sds. A smaller one would measure a solver's jitter.
+    pub(crate) const DIFFERENCE: f64 = 0.3;
+    /// A trial lies this many sds behind the tangent plane.
+    pub(crate) const BEHIND: f64 = 0.4;
+    /// A step must bring the search's distance down to this share.
+    pub(crate) const HEADWAY: f64 = 0.95;
+    /// A safe run is a dip if it falls short of its prediction by this many sds, and this share of it.
+    pub(crate) const DIP: f64 = 4.0;
+    pub(crate) const DIP_SHARE: f64 = 0.1;
+    /// A dip's tangent plane is tried if it comes within this many sds of the distance that matters.
+    pub(crate) const DIP_REACH: f64 = 3.0;
+    pub(crate) const MAX_HALVINGS: usize = 2;
+    pub(crate) const MAX_STEPS: usize = 5;
+}
+
+pub(crate) mod confirmation {
+    /// The runs in a row that must bear out the stated error, and the multiple of the tolerance that
+    /// they may show. One in twenty misses by two sds by chance.
+    pub(crate) const CONFIRMING_RUNS: usize = 3;
+    pub(crate) const CONFIRMED_ERROR: f64 = 2.0;
+    /// A trend that fits every run leaves less than this share of the tolerance.
+    pub(crate) const NEGLIGIBLE_ERROR: f64 = 0.05;
+    /// The last so many misses scale the error. A larger one than this has changed the fit itself.
+    pub(crate) const CALIBRATING_RUNS: usize = 4;
+    pub(crate) const LARGEST_SURPRISE: f64 = 5.0;
+}
+
+pub(crate) mod prediction {
+    /// The surrogate's error over an output's sd. It widens a band by a part in 800.
+    pub(crate) const TOLERANCE: f64 = 0.05;
+    /// They fix the ends of a 95% band to a sixteenth of an sd.
+    pub(crate) const DRAWS: usize = 2000;
+    /// Beyond these, a run at each draw is the better use of the time.
+    pub(crate) const MAX_RUNS: usize = 400;
+    pub(crate) const MAX_INPUTS: usize = 100;
 }

@@ -6,10 +6,10 @@ use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use crate::error::Error;
 use crate::evaluate::Evaluator;
 use crate::numerics::matrix::{product, thin_qr};
-use crate::numerics::points::{column, descending, dot, gather, max, nearest};
+use crate::numerics::points::{column, dot, gather, max, nearest};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{
-    distinct_draws, effective_size, ln_sum_exp, mean_and_sd, normalised,
+    distinct_draws, effective_size, ln_sum_exp, mean_and_sd, normalised, pareto_shape,
 };
 use crate::posterior::{Correction, Estimate, Status};
 use crate::sampler::Target;
@@ -98,18 +98,6 @@ pub(crate) fn correct(
         );
     }
     Ok(Estimate { correction: Some(report), ..estimate })
-}
-
-/// Hill's (1975) estimate, on the tail that Vehtari et al. (2024) prescribe. Unlike a fit with a free
-/// scale, it is near zero when the ratios hardly vary.
-fn pareto_shape(ln_ratios: &[f64]) -> f64 {
-    let order = descending(ln_ratios);
-    let (count, finite) =
-        (ln_ratios.len() as f64, ln_ratios.iter().filter(|ratio| ratio.is_finite()).count());
-    let tail = ((0.2 * count).min(3.0 * count.sqrt()) as usize).min(finite - 1);
-    order[..tail]
-        .iter()
-        .fold(0.0, |sum, &run| sum + (ln_ratios[run] - ln_ratios[order[tail]]) / tail as f64)
 }
 
 fn standardised(points: &[f64], weights: &[f64]) -> Vec<f64> {

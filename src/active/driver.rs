@@ -24,6 +24,18 @@ pub(crate) enum Interruption {
     Rough(f64),
 }
 
+impl Interruption {
+    /// Why a goal was not met, if it was not.
+    pub(crate) fn reason(outcome: Result<(), Self>) -> Result<Option<String>, Error> {
+        match outcome {
+            Ok(()) => Ok(None),
+            Err(Self::Stalled(reason)) => Ok(Some(reason)),
+            Err(Self::Rough(_)) => Ok(Some("the model is too rough for a surrogate".to_owned())),
+            Err(Self::Error(error)) => Err(error),
+        }
+    }
+}
+
 impl From<Error> for Interruption {
     fn from(error: Error) -> Self {
         Self::Error(error)
@@ -123,21 +135,25 @@ impl<'e, 'a> Driver<'e, 'a> {
 
     /// Averaging out much noise lowers the error too slowly to count as headway.
     fn is_stuck(&mut self, distance: f64) -> bool {
-        let is_slow = distance > 0.0 && self.emulator.roughness() > tuning::MOST_SMOOTHED;
+        let is_slow = distance > 0.0 && self.emulator.roughness() > self.most_roughness();
         self.stagnation
             .is_stuck(if is_slow { f64::INFINITY } else { distance }, self.emulator.design.made())
+    }
+
+    /// The most that the emulator can work with.
+    fn most_roughness(&self) -> f64 {
+        if self.emulator.can_smooth() {
+            tuning::MOST_SMOOTHED
+        } else {
+            tuning::MOST_IN_LN_LIKELIHOOD
+        }
     }
 
     fn measure_roughness(&mut self) -> Result<(), Interruption> {
         let points = roughness::line(&self.emulator, &mut self.streams.stream())?;
         let runs = self.run(&points)?;
-        let limit = if self.emulator.can_smooth() {
-            tuning::MOST_SMOOTHED
-        } else {
-            tuning::MOST_IN_LN_LIKELIHOOD
-        };
         match roughness::measured(&self.emulator.design, runs) {
-            Some(size) if size > limit => Err(Interruption::Rough(size)),
+            Some(size) if size > self.most_roughness() => Err(Interruption::Rough(size)),
             Some(size) if size > LEAST_ROUGHNESS => {
                 self.emulator.expect_roughness();
                 Ok(())

@@ -6,7 +6,9 @@ use crate::error::{Error, all_finite};
 use crate::numerics::normal::ln_density;
 use crate::numerics::points::{column, gather};
 use crate::numerics::random::Streams;
+use crate::numerics::weights::{equal, mean_and_sd};
 use crate::prior::{self, Prior, parameters};
+use crate::tuning::limit_state::INPUT_UNIT;
 
 /// The prior draws that show which axes move a parameter.
 const PROBES: usize = 20;
@@ -119,6 +121,39 @@ impl<'a> InputTransform<'a> {
         };
         let terms: Vec<f64> = projected.iter().zip(sites).zip(&moved).map(on_axis).collect();
         Ok(terms.chunks_exact(self.axes.len()).map(|axes| axes.iter().sum()).collect())
+    }
+}
+
+/// Coordinates of unit scale over some typical points, without those that do not vary.
+pub(crate) struct ScaledInputs<'a> {
+    transform: InputTransform<'a>,
+    /// Each coordinate's place in a site, its mean and its sd.
+    scales: Vec<(usize, f64, f64)>,
+}
+
+impl<'a> ScaledInputs<'a> {
+    pub(crate) fn new(prior: &'a dyn Prior, space: Space, typical: &[f64]) -> Result<Self, Error> {
+        let transform = InputTransform::new(prior, space);
+        let (sites, width) = (transform.sites_of(typical)?, transform.dimension());
+        let scale = |place| {
+            let (mean, sd) =
+                mean_and_sd(&column(&sites, width, place), &equal(sites.len() / width));
+            (sd > 0.0).then_some((place, mean, sd * INPUT_UNIT))
+        };
+        Ok(Self { scales: (0..width).filter_map(scale).collect(), transform })
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.scales.len()
+    }
+
+    pub(crate) fn of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        let (sites, width) = (self.transform.sites_of(points)?, self.transform.dimension());
+        let mut inputs = Vec::with_capacity(sites.len());
+        for site in sites.chunks_exact(width) {
+            inputs.extend(self.scales.iter().map(|&(place, mean, sd)| (site[place] - mean) / sd));
+        }
+        Ok(inputs)
     }
 }
 

@@ -3,33 +3,23 @@
 use crate::error::{Error, within};
 use crate::numerics::points::column;
 use crate::numerics::weights::{mean_and_sd, quantiles};
+use crate::posterior::Status;
 
 /// The result of a [`Prediction`](crate::Prediction). Each list has an entry per output.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Bands {
-    outputs: Vec<f64>,
+    pub(super) outputs: Vec<f64>,
     /// Rounds of simulated measurements, each laid out as `outputs`.
-    noisy: Option<Vec<f64>>,
-    weights: Vec<f64>,
-    calls: usize,
+    pub(super) noisy: Option<Vec<f64>>,
+    /// They sum to one.
+    pub(super) weights: Vec<f64>,
+    pub(super) calls: usize,
+    pub(super) failed_runs: usize,
+    pub(super) surrogate_error: Option<f64>,
+    pub(super) status: Status,
 }
 
 impl Bands {
-    pub(super) fn new(
-        outputs: Vec<f64>,
-        noisy: Option<Vec<f64>>,
-        weights: Vec<f64>,
-        calls: usize,
-    ) -> Self {
-        let total: f64 = weights.iter().sum();
-        Self {
-            outputs,
-            noisy,
-            weights: weights.iter().map(|weight| weight / total).collect(),
-            calls,
-        }
-    }
-
     /// The mean.
     pub fn mean(&self) -> Vec<f64> {
         self.each(&self.outputs, |values, weights| mean_and_sd(values, weights).0)
@@ -56,7 +46,7 @@ impl Bands {
         self.intervals(self.noisy.as_ref().ok_or_else(|| Error::unavailable(reason))?, probability)
     }
 
-    /// Each run's outputs. Use them with their [`weights`](Self::weights).
+    /// Each run's outputs, or a surrogate's at each draw. Use them with their [`weights`](Self::weights).
     pub fn samples(&self) -> impl ExactSizeIterator<Item = &[f64]> {
         self.outputs.chunks_exact(self.outputs.len() / self.weights.len())
     }
@@ -73,7 +63,18 @@ impl Bands {
 
     /// The calls that failed. The bands say nothing of those parameters.
     pub fn failed_runs(&self) -> usize {
-        self.calls - self.weights.len()
+        self.failed_runs
+    }
+
+    /// After [active learning](crate::Prediction::active_learning), the surrogate's error over the
+    /// output's sd, for the output where that is largest. The bands include it.
+    pub fn surrogate_error(&self) -> Option<f64> {
+        self.surrogate_error
+    }
+
+    /// It has converged if every draw was run, or if the surrogate was accurate.
+    pub fn status(&self) -> &Status {
+        &self.status
     }
 
     fn intervals(&self, values: &[f64], probability: f64) -> Result<Vec<(f64, f64)>, Error> {

@@ -12,8 +12,9 @@ use crate::numerics::rounding::agree;
 use crate::posterior::TrainedSurrogate;
 use crate::prior::{self, Prior};
 
-/// With a larger mean sd of `ln L` in a region, a surrogate does not know it.
-const MAX_SD: f64 = 0.3;
+/// With a larger mean sd of `ln L` in a region, a surrogate does not know it. No run has tested that
+/// sd there, and the true error has been four times as large.
+const MAX_SD: f64 = 0.05;
 /// Added to the root of the dimension, this is the radius in sds that holds about 98% of a normal sample.
 const AMONG: f64 = 1.4;
 

@@ -35,7 +35,7 @@ impl Default for BusSsak {
     fn default() -> Self {
         Self {
             surrogate: gaussian_kriging(),
-            shared: Shared::default(),
+            shared: Shared { checks: crate::tuning::papers::SSAK_CHECKS, ..Shared::default() },
             settings: Settings { samples_per_level: 5000, tolerance: 0.01 },
         }
     }

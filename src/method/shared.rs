@@ -162,7 +162,7 @@ macro_rules! shared_setters {
             }
 
             /// The fewest runs that must match their predictions before the method stops, up to
-            /// 1,000. Those past the sixth fill the prior evenly, in search of hidden modes. Default: 5.
+            /// 1,000. Those past the sixth fill the prior evenly, in search of hidden modes. Default: 5, or 12 for `BusSsak`.
             pub fn checks(mut self, runs: usize) -> Self {
                 self.shared.checks = runs;
                 self

@@ -6,7 +6,6 @@ use crate::evaluate::Evaluator;
 use crate::numerics::random::Streams;
 use crate::posterior::{Estimate, Status};
 use crate::sampler::MAX_COORDINATES;
-use crate::sampler::mixture::Mixture;
 use crate::sampler::tempered::Tempering;
 
 /// Each move takes time in the square of the dimension.
@@ -76,9 +75,8 @@ impl Method for TransitionalMcmc {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
-        let (prior, mut streams) =
-            (Mixture::prior(evaluator.dimension()), Streams::new(evaluator.seed()));
-        let (sample, shortfall) = self.0.run(evaluator, &prior, &mut streams)?;
+        let mut streams = Streams::new(evaluator.seed());
+        let (sample, shortfall) = self.0.run(evaluator, &mut streams)?;
         Ok(Estimate::from_sample(sample, Status::unless(shortfall)))
     }
 }

@@ -68,6 +68,11 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+pub(crate) fn scale_to(vector: &mut [f64], length: f64) {
+    let factor = length / dot(vector, vector).sqrt().max(1e-100);
+    vector.iter_mut().for_each(|entry| *entry *= factor);
+}
+
 pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }

@@ -1,7 +1,7 @@
 //! Sums of logarithms, and statistics of weighted samples.
 
 use super::lanes::{LANES, vectorised};
-use super::points::{descending, dot, max, sum};
+use super::points::{descending, dot, max, nth_largest, sum};
 use super::roots::bisect;
 use super::vector_exp::{FLOOR, exp_nonpositive};
 
@@ -101,6 +101,19 @@ pub(crate) fn quantiles<const N: usize>(
         });
         values[*found.unwrap_or(&order[0])]
     })
+}
+
+/// Hill's (1975) estimate of the weights' tail index, on the tail that Vehtari et al. (2024) prescribe.
+/// From a half on, they behave as if their variance were infinite. Unlike a fit with a free scale,
+/// it is near zero when they hardly vary. It is infinite if the tail holds a zero.
+pub(crate) fn pareto_shape(ln_weights: &[f64]) -> f64 {
+    let (mut ln_weights, count) = (ln_weights.to_vec(), ln_weights.len() as f64);
+    let tail = (0.2 * count).min(3.0 * count.sqrt()) as usize;
+    let edge = if tail > 0 { nth_largest(&mut ln_weights, tail) } else { f64::NEG_INFINITY };
+    if edge == f64::NEG_INFINITY {
+        return f64::INFINITY;
+    }
+    ln_weights[..tail].iter().map(|ln_weight| ln_weight - edge).sum::<f64>() / tail as f64
 }
 
 pub(crate) fn equal(count: usize) -> Vec<f64> {

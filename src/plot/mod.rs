@@ -5,6 +5,7 @@ mod bands;
 mod canvas;
 mod corner;
 mod learning;
+mod limit_state;
 
 use std::path::Path;
 

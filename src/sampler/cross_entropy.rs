@@ -10,7 +10,7 @@ use super::{MAX_COORDINATES, Sample, Target, mixture_fit};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::numerics::random::Streams;
-use crate::numerics::weights::{effective_size, largest_power, normalised};
+use crate::numerics::weights::{effective_size, largest_power, normalised, pareto_shape};
 
 /// The share of the effective size that raising the power may cost in one round.
 const TEMPERING_LOSS: f64 = 0.65;
@@ -131,7 +131,7 @@ impl CrossEntropy {
             let size = if self.pool_is_stale { 1.0 } else { self.pool.effective_size().max(1.0) };
             let mut distance = (plan.effective_size / size).ln() - self.power.max(1e-110).ln();
             if self.checks_tails && distance <= 0.0 {
-                distance = (self.pool.tail_index().max(0.0) / MAX_TAIL_INDEX).ln();
+                distance = (pareto_shape(&self.pool.ln_weights) / MAX_TAIL_INDEX).ln();
             }
             target.record(Level::new(self.sample().ln_evidence(), distance));
             if distance <= 0.0 {

@@ -36,17 +36,23 @@ impl Opening {
         Self::draw_with(target, size, |count| source.draw(count, streams))
     }
 
-    /// The same with any source of `count` independent points.
+    /// These points as they are, as far as the target takes them.
+    pub(super) fn first(target: &mut impl Target, mut points: Vec<f64>) -> Result<Self, Error> {
+        let values = target.evaluate(&points)?;
+        let is_cut = values.len() * target.dimension() < points.len();
+        points.truncate(values.len() * target.dimension());
+        Ok(Self { points, values, ln_share: 0.0, is_cut })
+    }
+
+    /// As [`Self::draw`], with any source of `count` independent points.
     pub(super) fn draw_with(
         target: &mut impl Target,
         size: usize,
         mut source: impl FnMut(usize) -> Vec<f64>,
     ) -> Result<Self, Error> {
         let dimension = target.dimension();
-        let mut points = source(size);
-        let mut values = target.evaluate(&points)?;
-        points.truncate(values.len() * dimension);
-        let (mut draws, mut is_cut) = (values.len(), values.len() < size);
+        let Self { mut points, mut values, mut is_cut, .. } = Self::first(target, source(size))?;
+        let mut draws = values.len();
         let mut dead: Vec<usize> = (0..draws).filter(|&i| values[i] == f64::NEG_INFINITY).collect();
         let wanted = size.div_ceil(POINTS_PER_LIVE_DRAW);
         while !is_cut && size - dead.len() < wanted && draws < target.max_search_draws() {

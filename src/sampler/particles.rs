@@ -1,7 +1,7 @@
 //! One pass of transitional Markov chain Monte Carlo (Ching and Chen, 2007), in standard normal
 //! space (Betz, Papaioannou and Straub, 2016).
 //!
-//! The particles follow `q^(1-β) (prior L)^β` from the start `q` to the posterior. Each stage raises
+//! The particles follow `prior L^β` from the prior to the posterior. Each stage raises
 //! `β`, resamples, and moves. Resampling keeps the particles' order, so relatives stay side by side,
 //! and the two halves of the list are nearly unrelated. Each half moves with a kernel fitted to the
 //! other: one fitted to the particles that it moves would bias `ln Z` at every stage.
@@ -43,11 +43,11 @@ pub(super) enum Ending {
 
 /// Equally weighted particles of one stage.
 #[derive(Debug)]
-pub(super) struct Particles<'a> {
-    start: &'a Mixture,
+pub(super) struct Particles {
+    dimension: usize,
     points: Vec<f64>,
-    /// `ln(prior L / q)`, which `β` multiplies.
-    excesses: Vec<f64>,
+    /// `ln L`, which `β` multiplies.
+    values: Vec<f64>,
     families: Vec<usize>,
     power: f64,
     /// The logarithm of the present stage's normalising constant.
@@ -57,20 +57,19 @@ pub(super) struct Particles<'a> {
     kernels: [Kernel; 2],
 }
 
-impl<'a> Particles<'a> {
-    /// Draws from `start`. They are fewer than `size` if the target ran dry.
+impl Particles {
+    /// Draws from the prior. They are fewer than `size` if the target ran dry.
     pub(super) fn draw(
         target: &mut impl Target,
-        start: &'a Mixture,
         size: usize,
         streams: &mut Streams,
     ) -> Result<Self, Error> {
         let Opening { points, values, ln_share, is_cut } =
-            Opening::draw(target, start, size, streams)?;
+            Opening::draw(target, &Mixture::prior(target.dimension()), size, streams)?;
         Ok(Self {
-            start,
-            excesses: values.iter().zip(start.ln_ratios(&points)).map(|(a, b)| a + b).collect(),
+            dimension: target.dimension(),
             families: (0..values.len()).collect(),
+            values,
             points,
             power: 0.0,
             ln_constant: ln_share,
@@ -90,7 +89,7 @@ impl<'a> Particles<'a> {
         if self.is_cut {
             return Ok(Ending::Short);
         }
-        if self.excesses.iter().all(|&excess| excess == f64::NEG_INFINITY) {
+        if self.values.iter().all(|&value| value == f64::NEG_INFINITY) {
             return Ok(Ending::InVain);
         }
         for _ in 0..max_stages {
@@ -112,7 +111,7 @@ impl<'a> Particles<'a> {
     /// Raises `β` as far as the weights allow, and returns their logarithms.
     fn raise_power(&mut self) -> Vec<f64> {
         let rest = 1.0 - self.power;
-        let raised = |part: f64| self.excesses.iter().map(|x| part * rest * x).collect::<Vec<_>>();
+        let raised = |part: f64| self.values.iter().map(|x| part * rest * x).collect::<Vec<_>>();
         let kish_size = |part| effective_size(&normalised(&raised(part)));
         let floor = KEPT_SHARE * kish_size(LEAST_RISE);
         let part = largest_power(LEAST_RISE, |part| kish_size(part) - floor);
@@ -124,21 +123,18 @@ impl<'a> Particles<'a> {
 
     /// Makes the weights equal. Returns a mixture for each half, fitted to the other's parents.
     fn resample(&mut self, ln_weights: &[f64], streams: &mut Streams) -> [Mixture; 2] {
-        let (dimension, count, mut stream) =
-            (self.start.dimension(), ln_weights.len(), streams.stream());
+        let (dimension, count, mut stream) = (self.dimension, ln_weights.len(), streams.stream());
         let parents = systematic(&normalised(ln_weights), count, stream.uniform());
         let middle = parents[count / 2];
-        let over_start = self.start.ln_ratios(&self.points);
-        let heights: Vec<f64> =
-            self.excesses.iter().zip(over_start).map(|(x, ratio)| self.power * x - ratio).collect();
+        let heights: Vec<f64> = self.values.iter().map(|x| self.power * x).collect();
         let mixtures = [middle + 1..count, 0..middle].map(|others| {
             let points = &self.points[others.start * dimension..others.end * dimension];
             let fitted =
                 kernel::fit(points, &ln_weights[others.clone()], &heights[others], &mut stream);
-            fitted.unwrap_or_else(|| self.start.clone())
+            fitted.unwrap_or_else(|| Mixture::prior(dimension))
         });
         self.points = gather(&self.points, dimension, &parents);
-        self.excesses = gather(&self.excesses, 1, &parents);
+        self.values = gather(&self.values, 1, &parents);
         self.families = parents.iter().map(|&parent| self.families[parent]).collect();
         mixtures
     }
@@ -152,12 +148,10 @@ impl<'a> Particles<'a> {
         max_sweeps: usize,
         streams: &mut Streams,
     ) -> Result<Option<f64>, Error> {
-        let (dimension, count) = (self.start.dimension(), self.excesses.len());
-        let heights = |own: &Self| own.excesses.iter().map(|x| own.power * x).collect::<Vec<_>>();
+        let (dimension, count) = (self.dimension, self.values.len());
+        let heights = |own: &Self| own.values.iter().map(|x| own.power * x).collect::<Vec<_>>();
         let (first_points, first_heights) = (self.points.clone(), heights(self));
-        let over_start = self.start.ln_ratios(&self.points);
-        let mut misfits =
-            self.misfits(mixtures, count / 2, &self.points, &self.excesses, &over_start);
+        let mut misfits = self.misfits(mixtures, count / 2, &self.points, &self.values);
         let floor = nth_largest(misfits.clone(), (FRINGE_SHARE * count as f64) as usize)
             .max(MIN_FRINGE_MISFIT);
         let (mut accepted, mut tried) = (0, 0);
@@ -190,7 +184,7 @@ impl<'a> Particles<'a> {
         floor: Option<f64>,
         streams: &mut Streams,
     ) -> Result<Option<usize>, Error> {
-        let (dimension, count) = (self.start.dimension(), misfits.len());
+        let (dimension, count) = (self.dimension, misfits.len());
         let is_inside = |misfit: f64| floor.is_none_or(|floor| misfit > floor);
         let movers: Vec<usize> = (0..count).filter(|&i| is_inside(misfits[i])).collect();
         if movers.is_empty() {
@@ -209,9 +203,7 @@ impl<'a> Particles<'a> {
         if values.len() < movers.len() {
             return Ok(None);
         }
-        let over_start = self.start.ln_ratios(&candidates);
-        let excesses: Vec<f64> = values.iter().zip(&over_start).map(|(a, b)| a + b).collect();
-        let proposed = self.misfits(mixtures, split, &candidates, &excesses, &over_start);
+        let proposed = self.misfits(mixtures, split, &candidates, &values);
         let (mut stream, mut accepted) = (streams.stream(), vec![false; movers.len()]);
         for (place, &i) in movers.iter().enumerate() {
             if proposed[place] - misfits[i] > -stream.exponential() && is_inside(proposed[place]) {
@@ -220,7 +212,7 @@ impl<'a> Particles<'a> {
                     dimension,
                     place,
                 ));
-                (self.excesses[i], misfits[i]) = (excesses[place], proposed[place]);
+                (self.values[i], misfits[i]) = (values[place], proposed[place]);
                 accepted[place] = true;
             }
         }
@@ -229,26 +221,25 @@ impl<'a> Particles<'a> {
     }
 
     /// The logarithm of the stage's density over the mixture's, which is the first one for `split`
-    /// points and the second for the rest. `over_start` holds `ln(prior / q)`.
+    /// points and the second for the rest.
     fn misfits(
         &self,
         mixtures: &[Mixture; 2],
         split: usize,
         points: &[f64],
-        excesses: &[f64],
-        over_start: &[f64],
+        values: &[f64],
     ) -> Vec<f64> {
-        let (first, second) = points.split_at(split * self.start.dimension());
+        let (first, second) = points.split_at(split * self.dimension);
         let mut misfits = [mixtures[0].ln_ratios(first), mixtures[1].ln_ratios(second)].concat();
-        for ((misfit, excess), ratio) in misfits.iter_mut().zip(excesses).zip(over_start) {
-            *misfit += self.power * excess - self.ln_constant - ratio;
+        for (misfit, value) in misfits.iter_mut().zip(values) {
+            *misfit += self.power * value - self.ln_constant;
         }
         misfits
     }
 
     /// The weights that take the particles the rest of the way.
     fn ln_weights(&self) -> Vec<f64> {
-        self.excesses.iter().map(|excess| self.ln_constant + (1.0 - self.power) * excess).collect()
+        self.values.iter().map(|value| self.ln_constant + (1.0 - self.power) * value).collect()
     }
 
     /// The particles as a posterior sample, which is valid at any stage and best at the last.

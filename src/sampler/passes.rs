@@ -59,9 +59,7 @@ impl Passes {
             // A pass that finds no likelihood where an earlier one did is a valid estimate of zero.
             let in_vain = pool.draws > 0 && is_whole && pass.kish_size() == 0.0;
             if !arrived && !in_vain {
-                // A pass that stopped short has far more variance than a whole one.
-                let reason = "the levels did not reach the posterior within max_levels";
-                return Ok((if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned())));
+                return Ok(stopped_short(pool, pass));
             }
             pool.merge(pass);
             shortfall = tolerances.record_shortfall(&pool, target);
@@ -72,6 +70,12 @@ impl Passes {
         }
         Ok((pool, Some(Tolerances::missed(shortfall))))
     }
+}
+
+/// A pass that stopped short has far more variance than a whole one, so it counts only if it is alone.
+pub(super) fn stopped_short(pool: Sample, pass: Sample) -> (Sample, Option<String>) {
+    let reason = "the levels did not reach the posterior within max_levels";
+    (if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned()))
 }
 
 /// The errors at which pooling ends.

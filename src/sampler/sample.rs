@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::numerics::points::{column, dot, gather, nth_largest, sum};
+use crate::numerics::points::{column, dot, gather};
 use crate::numerics::weights::{effective_size, ln_sum_exp, mean_and_sd, normalised};
 
 /// Points whose weights, summed and divided by the number of draws, estimate the evidence.
@@ -63,22 +63,6 @@ impl Sample {
         effective_size(&self.weights())
     }
 
-    /// Hill's (1975) estimate of the weights' tail index, from the largest `3 √n` as in Vehtari et al.
-    /// (2024). From a half on, the weights behave as if their variance were infinite.
-    pub(super) fn tail_index(&self) -> f64 {
-        let mut ln_weights = self.ln_weights.clone();
-        let count = (3.0 * (ln_weights.len() as f64).sqrt()) as usize;
-        if count >= ln_weights.len() {
-            return f64::INFINITY;
-        }
-        let edge = nth_largest(&mut ln_weights, count);
-        if edge.is_finite() {
-            sum(&ln_weights[..count]) / count as f64 - edge
-        } else {
-            f64::INFINITY
-        }
-    }
-
     pub(crate) fn effective_size(&self) -> f64 {
         correlated_effective_size(&self.points, &self.weights(), &self.families)
     }
@@ -125,16 +109,6 @@ mod tests {
     use super::*;
     use crate::numerics::random::Streams;
     use approx::assert_relative_eq;
-
-    #[test]
-    fn the_tail_index_of_pareto_weights_is_found() {
-        let mut stream = Streams::new(0).stream();
-        let ln_weights: Vec<f64> = (0..40_000).map(|_| 0.6 * stream.exponential()).collect();
-        let index = Sample::independent(ln_weights.clone(), ln_weights).tail_index();
-        // It is the mean of 600 exponential values.
-        assert!((index / 0.6 - 1.0).abs() < 4.5 / 600_f64.sqrt());
-        assert_eq!(Sample::default().tail_index(), f64::INFINITY);
-    }
 
     #[test]
     fn copies_of_a_point_add_no_information() {

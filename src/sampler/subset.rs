@@ -45,11 +45,8 @@ impl Subset {
         streams: &mut Streams,
     ) -> Result<Self, Error> {
         let dimension = target.dimension();
-        let mut points = streams.normal_points(size, dimension);
-        let values = target.evaluate(&points)?;
-        points.truncate(values.len() * dimension);
-        let is_cut = values.len() < size;
-        Ok(Self::from_opening(Opening { points, values, ln_share: 0.0, is_cut }, target))
+        let opening = Opening::first(target, streams.normal_points(size, dimension))?;
+        Ok(Self::from_opening(opening, target))
     }
 
     /// The first level, from draws of the prior.

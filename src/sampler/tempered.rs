@@ -2,9 +2,8 @@
 //! repeated and pooled until its passes agree and its measured errors are small enough.
 
 use super::agreement::Findings;
-use super::mixture::Mixture;
 use super::particles::{Ending, Particles};
-use super::passes::{Tolerances, next_size};
+use super::passes::{Tolerances, next_size, stopped_short};
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::numerics::random::Streams;
@@ -42,11 +41,10 @@ impl Default for Tempering {
 }
 
 impl Tempering {
-    /// The pooled sample, and the reason if it falls short. Every pass begins at `start`.
+    /// The pooled sample, and the reason if it falls short.
     pub(crate) fn run(
         &self,
         target: &mut impl Target,
-        start: &Mixture,
         streams: &mut Streams,
     ) -> Result<(Sample, Option<String>), Error> {
         let tolerances = Tolerances {
@@ -59,7 +57,7 @@ impl Tempering {
         let mut firsts = Vec::new();
         for passes in 1..=self.max_passes {
             let max_sweeps = (size / PARTICLES_PER_SWEEP).clamp(FEWEST_MAX_SWEEPS, MAX_SWEEPS);
-            let mut particles = Particles::draw(target, start, size, streams)?;
+            let mut particles = Particles::draw(target, size, streams)?;
             let ending = particles.temper(target, self.max_stages, max_sweeps, streams)?;
             let pass = particles.into_sample();
             let mut agreed = true;
@@ -72,10 +70,8 @@ impl Tempering {
                 // Where an earlier pass found some likelihood, this is a valid estimate of zero.
                 Ending::InVain if pool.draws > 0 => {}
                 Ending::InVain => return Ok((pass, Some("no draw had any likelihood".to_owned()))),
-                // A pass that stopped short has far more variance than a whole one.
                 Ending::Short => {
-                    let reason = "the levels did not reach the posterior within max_levels";
-                    return Ok((if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned())));
+                    return Ok(stopped_short(pool, pass));
                 }
             }
             firsts.push(pool.draws);
@@ -108,8 +104,6 @@ mod tests {
     use std::cell::Cell;
 
     use super::*;
-    use crate::numerics::ellipsoid::Ellipsoid;
-    use crate::sampler::mixture::Component;
     use crate::sampler::testing::Formula;
 
     const ROUGH: Tempering = Tempering {
@@ -128,30 +122,26 @@ mod tests {
     }
 
     #[test]
-    fn any_start_gives_the_evidence_in_a_cheap_pass() {
+    fn a_cheap_pass_gives_the_evidence() {
         let truth = 0.5_f64.ln() - 1.5 * (101_f64.ln() + 1.0 / 1.01);
-        let aside = Component { share: 1.0, shape: Ellipsoid::sphere(vec![1.3; 3], 0.3) };
-        for start in [Mixture::prior(3), Mixture::new(3, vec![aside])] {
-            let mut target = Formula::new(3, half_peak);
-            let (sample, shortfall) = ROUGH.run(&mut target, &start, &mut Streams::new(0)).unwrap();
-            assert!(shortfall.is_none() && target.calls < 30_000);
-            assert!((sample.ln_evidence() - truth).abs() < 4.5 * sample.ln_evidence_error());
-        }
+        let mut target = Formula::new(3, half_peak);
+        let (sample, shortfall) = ROUGH.run(&mut target, &mut Streams::new(0)).unwrap();
+        assert!(shortfall.is_none() && target.calls < 30_000);
+        assert!((sample.ln_evidence() - truth).abs() < 4.5 * sample.ln_evidence_error());
     }
 
     #[test]
     fn passes_that_disagree_fall_short_and_widen_the_error() {
         let mut alone = Formula::new(3, half_peak);
-        ROUGH.run(&mut alone, &Mixture::prior(3), &mut Streams::new(0)).unwrap();
+        ROUGH.run(&mut alone, &mut Streams::new(0)).unwrap();
         // The second pass sees another mode, of the same evidence.
         let calls = Cell::new(0);
         let mut target = Formula::new(3, |x: &[f64]| {
             let is_first = calls.replace(calls.get() + 1) < alone.calls;
             half_peak(&[x[0], x[1], if is_first { x[2] } else { -x[2] }])
         });
-        let (sample, shortfall) = Tempering { max_passes: 8, ..ROUGH }
-            .run(&mut target, &Mixture::prior(3), &mut Streams::new(0))
-            .unwrap();
+        let (sample, shortfall) =
+            Tempering { max_passes: 8, ..ROUGH }.run(&mut target, &mut Streams::new(0)).unwrap();
         assert!(shortfall.unwrap().contains("disagree"));
         assert!(sample.ln_evidence_error() > 0.5 && sample.effective_size() < 10.0);
     }
@@ -161,8 +151,7 @@ mod tests {
         for max_calls in [100, 500, 501, 1000, 2750] {
             let mut target = Formula::new(3, half_peak);
             target.max_calls = max_calls;
-            let (sample, shortfall) =
-                ROUGH.run(&mut target, &Mixture::prior(3), &mut Streams::new(0)).unwrap();
+            let (sample, shortfall) = ROUGH.run(&mut target, &mut Streams::new(0)).unwrap();
             assert!(shortfall.is_some() && target.calls == max_calls);
             assert!(sample.ln_evidence().is_finite() && sample.ln_evidence_error().is_finite());
         }

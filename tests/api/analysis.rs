@@ -1,30 +1,16 @@
-//! Predictions, failure probabilities, modes and the comparison of models.
+//! Predictions, modes and the comparison of models.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use approx::assert_relative_eq;
-use bayesbus::benchmarks::{Problem, ReliabilityProblem};
+use bayesbus::benchmarks::Problem;
 use bayesbus::nalgebra::DMatrix;
 use bayesbus::prelude::*;
-use bayesbus::{Error, FailureProbability};
+use bayesbus::{Error, Progress};
 use rayon::prelude::*;
 
 use crate::support::*;
-
-fn phi(z: f64) -> f64 {
-    0.5 * libm::erfc(-z / std::f64::consts::SQRT_2)
-}
-
-fn base_observed() -> impl Likelihood {
-    Observations::new(|x: &[f64]| x[0], vec![1.0], Noise::gaussian(0.5).unwrap()).unwrap()
-}
-
-#[track_caller]
-fn assert_estimates(found: &FailureProbability, truth: f64) {
-    let error = (found.probability() / truth).ln().abs();
-    assert!(
-        found.is_converged() && error < STANDARD_ERRORS * found.coefficient_of_variation(),
-        "{found}\nnot {truth}"
-    );
-}
 
 /// An interval's ends are right if their true probabilities are, to within the sampling error.
 #[track_caller]
@@ -114,6 +100,52 @@ fn a_prediction_counts_failures_and_names_wrong_input() -> Result<(), Error> {
 }
 
 #[test]
+fn a_learned_prediction_has_the_bands_of_the_model_from_few_runs() -> Result<(), Error> {
+    let (prior, likelihood) = (standard_normal(2), base_observed());
+    let posterior = Update::new(&prior, &likelihood).run(Auto::default())?;
+    let model = |x: &[f64]| [(0.5 * (x[0] + x[1])).exp(), 7.0];
+    for (prediction, mean, sd) in [
+        (Prediction::from_prior(&prior), 0.0, 0.5_f64.sqrt()),
+        (Prediction::from_posterior(&posterior), 0.4, 0.3_f64.sqrt()),
+    ] {
+        let bands = prediction.active_learning().batch_size(2).run(&model)?;
+        assert!(*bands.status() == Status::Converged && bands.calls() < 60, "{}", bands.calls());
+        assert!(bands.surrogate_error().unwrap() <= 0.05 && bands.sd()[1] == 0.0);
+        assert_interval(bands.credible_intervals(0.9)?[0], |y| phi((y.ln() - mean) / sd), 1000.0);
+    }
+
+    // Six runs cannot show a wave, so the band must owe its width to the surrogate's error.
+    let wave = |x: &[f64]| (9.0 * x[0]).sin() * (9.0 * x[1]).sin();
+    let rough = Prediction::from_prior(&prior).active_learning().max_calls(6).run(&wave)?;
+    assert!(*rough.status() == Status::BudgetSpent && rough.surrogate_error().unwrap() > 0.5);
+    assert_names(
+        Prediction::from_prior(&prior).active_learning().max_calls(2).run(&wave),
+        "two more",
+    );
+    Ok(())
+}
+
+#[test]
+fn a_prediction_is_observed_stopped_and_resumed() -> Result<(), Error> {
+    let (prior, folder, calls) =
+        (standard_normal(1), tempfile::tempdir().unwrap(), AtomicUsize::new(0));
+    let posterior = Update::new(&prior, &base_observed()).run(Auto::default())?;
+    let model = |x: &[f64]| [x[0], f64::from(calls.fetch_add(1, Ordering::Relaxed) == usize::MAX)];
+    let prediction = || Prediction::from_posterior(&posterior).max_calls(50).batch_size(4);
+    let journalled = || prediction().journal(folder.path().join("runs"), 2);
+    let stop = |now: &Progress| {
+        if now.calls >= 20 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    let part = journalled().observer(stop).run(&model)?;
+    assert_eq!((part.status(), part.calls(), part.samples().len()), (&Status::Stopped, 20, 20));
+    let resumed = journalled().run(&model)?;
+    assert_eq!(calls.load(Ordering::Relaxed), 50);
+    assert_eq!(resumed, prediction().run(&model)?);
+    assert_names(journalled().model_tag("finer mesh").run(&model), "tag");
+    Ok(())
+}
+
+#[test]
 fn the_surrogate_gives_the_observed_outputs_for_free() -> Result<(), Error> {
     let prior = JointPrior::builder()
         .parameter("a", Marginal::uniform(0.5, 3.0)?)
@@ -154,185 +186,6 @@ fn the_surrogate_gives_the_observed_outputs_for_free() -> Result<(), Error> {
         Update::new(&prior, &likelihood).max_calls(9).run(MonteCarlo::default())?.surrogate(),
         "no surrogate",
     );
-    Ok(())
-}
-
-#[test]
-fn the_benchmarks_failure_probabilities() {
-    ReliabilityProblem::NAMES.par_iter().for_each(|name| {
-        let problem = ReliabilityProblem::load(name).unwrap();
-        assert_estimates(&problem.analysis().run().unwrap(), problem.probability());
-    });
-}
-
-#[test]
-fn failure_after_the_data_by_the_model_and_by_either_surrogate() -> Result<(), Error> {
-    let (prior, observed, scalar) = (standard_normal(1), base_observed(), LogLikelihood::new(base));
-    // The load is no parameter of the update, and comes first here.
-    let with_load = JointPrior::builder()
-        .parameter("load", Marginal::normal(0.0, 1.0)?)
-        .parameter("x0", Marginal::normal(0.0, 1.0)?)
-        .build()?;
-    let (analysis, truth) = (
-        || Reliability::new(&with_load, |x: &[f64]| 5.0 + x[1] - x[0]),
-        phi(-5.8 / 1.2_f64.sqrt()),
-    );
-    let direct = analysis().given(&LogLikelihood::new(|x: &[f64]| base(&x[1..]))).run()?;
-    assert_estimates(&direct, truth);
-    assert_relative_eq!(
-        phi(-direct.reliability_index()),
-        direct.probability(),
-        max_relative = 1e-9
-    );
-    for likelihood in [&observed as &dyn Likelihood, &scalar] {
-        let posterior = Update::new(&prior, likelihood).run(Auto::default())?;
-        let fast = posterior.surrogate()?.stand_in(&prior, likelihood)?;
-        let found = analysis().given_stand_in(&fast).coefficient_of_variation(0.2).run()?;
-        assert_estimates(&found, truth);
-        assert!(found.likelihood_calls() == 0 && direct.likelihood_calls() > 0);
-    }
-    Ok(())
-}
-
-#[test]
-fn chains_that_mix_badly_are_lengthened() -> Result<(), Error> {
-    // The posterior's tail has a shelf, which short chains seldom cross.
-    let ln_likelihood = |x: &[f64]| -0.5 * ((x[0] + 0.5 * (2.0 * x[0]).sin()) / 0.3).powi(2);
-    let mass_above = |low: f64| -> f64 {
-        let midpoints = (0..100_000).map(|cell| low + 1e-4 * (f64::from(cell) + 0.5));
-        midpoints.map(|x| (ln_likelihood(&[x]) - 0.5 * x * x).exp()).sum()
-    };
-    let (prior, likelihood) = (standard_normal(1), LogLikelihood::new(ln_likelihood));
-    for seed in 0..3 {
-        let analysis = Reliability::new(&prior, |x: &[f64]| 2.2 - x[0]).given(&likelihood);
-        assert_estimates(&analysis.seed(seed).run()?, mass_above(2.2) / mass_above(-5.0));
-    }
-    Ok(())
-}
-
-#[test]
-fn a_surrogate_that_does_not_know_the_tail_says_so() -> Result<(), Error> {
-    let (prior, likelihood) = (
-        standard_normal(1),
-        Observations::new(
-            |x: &[f64]| x[0] + 0.5 * (2.0 * x[0]).sin(),
-            vec![0.0],
-            Noise::gaussian(1.0)?,
-        )?,
-    );
-    let posterior = Update::new(&prior, &likelihood).run(Auto::default().tolerance(0.3))?;
-    let fast = posterior.surrogate()?.stand_in(&prior, &likelihood)?;
-    // Failure lies beyond every run.
-    let found = Reliability::new(&prior, |x: &[f64]| 5.0 - x[0])
-        .given_stand_in(&fast)
-        .coefficient_of_variation(0.5)
-        .run()?;
-    assert!(
-        matches!(found.status(), Status::Unfinished(reason) if reason.contains("unsure")),
-        "{found}"
-    );
-    Ok(())
-}
-
-#[test]
-fn certain_or_impossible_failure() -> Result<(), Error> {
-    let prior = standard_normal(1);
-    let certain = Reliability::new(&prior, |x: &[f64]| x[0] - 5000.0).run()?;
-    assert_eq!(
-        (
-            (certain.probability(), certain.upper_bound()),
-            certain.coefficient_of_variation() < 1e-12,
-            certain.is_converged()
-        ),
-        ((1.0, 1.0), true, true)
-    );
-
-    let impossible = Reliability::new(&prior, |x: &[f64]| x[0] * x[0] + 1.0).run()?;
-    assert!(
-        impossible.probability() == 0.0
-            && impossible.upper_bound() == 3.0 / 5000.0
-            && impossible.calls() < 200_000,
-        "{impossible}"
-    );
-    assert!(!impossible.is_converged() && impossible.to_string().contains("below"));
-
-    // The levels close in on zero, away from the true failures.
-    let misleading =
-        Reliability::new(&prior, |x: &[f64]| (1.0 + x[0] * x[0]).min(10.0 * (4.5 - x[0]))).run()?;
-    assert!(!misleading.is_converged() && misleading.upper_bound() > phi(-4.5));
-    let remote = Reliability::new(&prior, |x: &[f64]| 40.0 - x[0]).run()?;
-    assert!(remote.probability() == 0.0 && remote.upper_bound() < 1e-29, "{remote}");
-
-    // A limit state that gives no slope to follow is no better than counting.
-    let stepped =
-        Reliability::new(&prior, |x: &[f64]| if x[0] > 6.0 { -1.0 } else { 1.0 }).run()?;
-    assert_eq!(
-        ((stepped.probability(), stepped.upper_bound()), stepped.calls()),
-        ((0.0, 3.0 / 5000.0), 5000)
-    );
-    assert_estimates(
-        &Reliability::new(&prior, |x: &[f64]| if x[0] > 2.5 { -1.0 } else { 1.0 }).run()?,
-        phi(-2.5),
-    );
-    Ok(())
-}
-
-#[test]
-fn failed_runs_widen_the_answer_to_bounds() -> Result<(), Error> {
-    let fragile = |x: &[f64]| if x[0] < -2.8 { Err("diverged") } else { Ok(3.0 - x[0]) };
-    let found = Reliability::new(&standard_normal(1), fragile).run()?;
-    assert_estimates(&found, phi(-3.0));
-    let crashing = LogLikelihood::new(|x: &[f64]| if x[0] > 2.6 { f64::NAN } else { base(x) });
-    let hidden =
-        Reliability::new(&standard_normal(1), |x: &[f64]| 2.5 - x[0]).given(&crashing).run()?;
-    assert!(hidden.failed_likelihood_runs() > 0 && !hidden.is_converged(), "{hidden}");
-    assert!(
-        found.failed_runs() > 0
-            && (found.upper_bound() / (phi(-3.0) + phi(-2.8))).ln().abs() < STANDARD_ERRORS * 0.1,
-        "{found}"
-    );
-    assert_names(
-        Reliability::new(&standard_normal(1), |_: &[f64]| f64::NAN).run(),
-        "runs of the model failed",
-    );
-    assert_names(
-        Reliability::new(&standard_normal(1), |x: &[f64]| x[0])
-            .given(&LogLikelihood::new(|_: &[f64]| f64::NEG_INFINITY))
-            .run(),
-        "likelihood was zero",
-    );
-    Ok(())
-}
-
-#[test]
-fn a_budget_leaves_a_bound_and_threads_change_nothing() -> Result<(), Error> {
-    let (prior, likelihood) = (standard_normal(2), base_observed());
-    let analysis = || Reliability::new(&prior, |x: &[f64]| 5.0 - x[1]);
-    for budget in [1, 300, 12_000] {
-        for found in [
-            analysis().max_calls(budget).run()?,
-            analysis().given(&likelihood).max_calls(budget).run()?,
-        ] {
-            assert!(
-                *found.status() == Status::BudgetSpent
-                    && found.calls().max(found.likelihood_calls()) == budget,
-                "{found}"
-            );
-            assert!(
-                (phi(-5.0)..=1.0).contains(&found.upper_bound())
-                    && !found.to_string().contains("NaN"),
-                "{found}"
-            );
-        }
-    }
-    assert_eq!(
-        analysis().given(&likelihood).runs_in_flight(1).run()?,
-        analysis().given(&likelihood).runs_in_flight(5).run()?
-    );
-    assert_names(analysis().samples_per_level(10).run(), "samples_per_level");
-    for share in [0.0, 1.0, f64::NAN] {
-        assert_names(analysis().coefficient_of_variation(share).run(), "coefficient_of_variation");
-    }
     Ok(())
 }
 

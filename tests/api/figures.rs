@@ -2,7 +2,7 @@
 #![cfg(feature = "plot")]
 
 use bayesbus::Error;
-use bayesbus::benchmarks::Problem;
+use bayesbus::benchmarks::{Problem, ReliabilityProblem};
 use bayesbus::plot::Figure;
 use bayesbus::prelude::*;
 
@@ -99,5 +99,28 @@ fn the_smallest_results_can_be_drawn() -> Result<(), Error> {
     );
     assert_names(Figure::bands(&bands, &[1.0, 2.0], &[], ["x", "y"]), "positions");
     assert_names(Figure::bands(&bands, &[1.0], &[[0.0, f64::NAN]], ["x", "y"]), "measured");
+    Ok(())
+}
+
+#[test]
+fn a_limit_state_is_drawn_with_its_runs_and_its_course() -> Result<(), Error> {
+    let problem = ReliabilityProblem::load("four-branch-6")?;
+    let found = problem.analysis().active_learning().run()?;
+    let shown = texts(&Figure::limit_state(&found)?, "limit-state");
+    assert!(
+        ["safe run", "failing run", "x2"].iter().all(|text| shown.contains(&(*text).to_owned()))
+    );
+    assert!(
+        texts(&Figure::failure_learning(&found), "failure-course")
+            .contains(&"converged".to_owned())
+    );
+    let sampled = ReliabilityProblem::load("capacity-2")?.analysis().run()?;
+    assert!(!texts(&Figure::limit_state(&sampled)?, "sampled").contains(&"safe run".to_owned()));
+
+    let none = Reliability::new(&standard_normal(2), |_: &[f64]| 1.0).run()?;
+    assert_names(Figure::limit_state(&none), "failure region");
+    assert!(
+        texts(&Figure::failure_learning(&none), "no-failure").contains(&"NOT CONVERGED".to_owned())
+    );
     Ok(())
 }

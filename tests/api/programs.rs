@@ -245,3 +245,15 @@ fn a_reader_can_fail_a_run_or_end_the_update() -> Result<(), Error> {
     assert!(matches!(assert_names(ended, "the licence has expired"), Error::ModelFailed { .. }));
     Ok(())
 }
+
+#[test]
+fn a_program_gives_the_margins_of_a_failure_probability() -> Result<(), Error> {
+    let (folder, prior) = (tempdir().unwrap(), standard_normal(1));
+    let program = script(&folder, r#"awk "BEGIN { print 3 - ($1), 4 + ($1) }""#).build()?;
+    let analysis = Reliability::of_system(&prior, &program, System::series(2)?).active_learning();
+    assert_estimates(
+        &analysis.batch_size(2).runs_in_flight(2).max_calls(20).run()?,
+        phi(-3.0) + phi(-4.0),
+    );
+    Ok(())
+}

@@ -2,8 +2,8 @@
 
 use std::fmt::Debug;
 
-use bayesbus::Error;
 use bayesbus::prelude::*;
+use bayesbus::{Error, FailureProbability};
 use proptest::test_runner::{Config, RngSeed};
 
 /// Statistical checks allow this many standard errors, which a right result exceeds once in 150,000.
@@ -163,4 +163,21 @@ pub fn expectation(function: impl Fn(f64) -> f64) -> f64 {
         .map(|step| (f64::from(step) + 0.5) * 0.05)
         .map(|z| 0.05 * ln_normal(z, 0.0, 1.0).exp() * function(z))
         .sum()
+}
+
+pub fn phi(z: f64) -> f64 {
+    0.5 * libm::erfc(-z / std::f64::consts::SQRT_2)
+}
+
+pub fn base_observed() -> impl Likelihood {
+    Observations::new(|x: &[f64]| x[0], vec![1.0], Noise::gaussian(0.5).unwrap()).unwrap()
+}
+
+#[track_caller]
+pub fn assert_estimates(found: &FailureProbability, truth: f64) {
+    let error = (found.probability() / truth).ln().abs();
+    assert!(
+        found.is_converged() && error < STANDARD_ERRORS * found.coefficient_of_variation(),
+        "{found}\nnot {truth}"
+    );
 }

@@ -217,3 +217,14 @@ fn against_the_real_server() -> Result<(), Error> {
     assert_eq!(zero.evaluate(&[7.0, 2.0, 1.0]), Ok(vec![f64::NEG_INFINITY]));
     Ok(())
 }
+
+#[test]
+fn a_server_gives_the_margin_of_a_failure_probability() -> Result<(), Error> {
+    let script =
+        [(200, r#"{"output": [[2.0]]}"#), (500, "diverged"), (200, r#"{"output": [[1.0]]}"#)];
+    let (prior, model) = (standard_normal(1), serve(INFO, script.to_vec()).0.connect()?);
+    let analysis = Reliability::of_system(&prior, &model, System::series(1)?).active_learning();
+    let found = analysis.batch_size(1).max_calls(3).run()?;
+    assert_eq!((found.calls(), found.failed_runs(), found.status()), (3, 1, &Status::BudgetSpent));
+    Ok(())
+}

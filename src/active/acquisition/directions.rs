@@ -3,7 +3,7 @@
 //! An unseen way to fail is taken as a half-space `a · v ≥ β` of offsets, for a direction `a` along an
 //! axis or at random. A safe run inside it rules it out, whatever the margin's units and slopes.
 
-use crate::numerics::points::{dot, gather};
+use crate::numerics::points::{dot, gather, scale_to};
 use crate::numerics::random::Streams;
 use crate::tuning::directions as tuning;
 
@@ -16,17 +16,14 @@ pub(crate) struct Directions {
     shares: Vec<f64>,
     /// The half-spaces' distance from the centre.
     pub distance: f64,
+    /// The curvature of their boundaries in two directions across, times that distance.
+    pub curvature: f64,
 }
 
 fn unit_vectors(count: usize, dimension: usize, streams: &mut Streams) -> Vec<f64> {
     let mut vectors = streams.normal_points(count, dimension);
     vectors.chunks_exact_mut(dimension).for_each(|vector| scale_to(vector, 1.0));
     vectors
-}
-
-fn scale_to(vector: &mut [f64], length: f64) {
-    let factor = length / dot(vector, vector).sqrt().max(1e-100);
-    vector.iter_mut().for_each(|entry| *entry *= factor);
 }
 
 impl Directions {
@@ -37,7 +34,7 @@ impl Directions {
             open.extend((0..dimension).map(|own| if own == axis { sign } else { 0.0 }));
             shares.push(0.5 * tuning::AXES_SHARE / dimension as f64);
         }
-        Self { dimension, open, shares, distance: 0.0 }
+        Self { dimension, open, shares, distance: 0.0, curvature: 0.0 }
     }
 
     /// The share of the directions that are open.
@@ -58,18 +55,31 @@ impl Directions {
             (gather(&self.open, self.dimension, &kept), gather(&self.shares, 1, &kept));
     }
 
-    /// Closes the half-spaces that hold any of these offsets.
+    /// The projection on a direction from which on its region holds an offset of this length.
+    ///
+    /// It solves `t - c (r² - t²) = β`. Of the square across the direction, the two curved axes take their mean share.
+    fn least_projection(&self, offset: &[f64]) -> f64 {
+        let bend =
+            0.5 * self.curvature / self.distance * (2.0 / (self.dimension - 1) as f64).min(1.0);
+        let constant = self.distance + bend * dot(offset, offset);
+        2.0 * constant / (1.0 + (1.0 + 4.0 * bend * constant).sqrt())
+    }
+
+    /// Closes the directions whose regions hold any of these offsets.
     pub(crate) fn rule_out(&mut self, offsets: &[f64]) {
-        let (dimension, distance) = (self.dimension, self.distance);
-        self.retain(|_, own| {
-            offsets.chunks_exact(dimension).all(|offset| dot(own, offset) < distance)
-        });
+        let runs =
+            offsets.chunks_exact(self.dimension).map(|own| (own, self.least_projection(own)));
+        let runs: Vec<(&[f64], f64)> = runs.collect();
+        self.retain(|_, own| runs.iter().all(|&(offset, least)| dot(own, offset) < least));
     }
 
     /// The share that a safe run at this offset would rule out.
     pub(crate) fn gain(&self, offset: &[f64]) -> f64 {
-        let pairs = self.open.chunks_exact(self.dimension).zip(&self.shares);
-        pairs.filter(|(own, _)| dot(own, offset) >= self.distance).map(|own| own.1).sum()
+        let (pairs, least) = (
+            self.open.chunks_exact(self.dimension).zip(&self.shares),
+            self.least_projection(offset),
+        );
+        pairs.filter(|(own, _)| dot(own, offset) >= least).map(|own| own.1).sum()
     }
 
     /// Offsets to choose from. At `β √d` from the centre, the projection on a typical direction is `β`,

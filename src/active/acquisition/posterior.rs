@@ -20,7 +20,7 @@ pub(crate) struct VarianceReduction {
 }
 
 impl VarianceReduction {
-    fn reduction(&self, index: usize) -> f64 {
+    pub(crate) fn reduction(&self, index: usize) -> f64 {
         let pairs = self.correlations.col(index).iter().zip(&self.shares);
         self.removed(index, pairs.map(|(entry, share)| share * entry * entry).sum())
     }

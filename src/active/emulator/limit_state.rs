@@ -6,10 +6,9 @@ use rayon::prelude::*;
 use super::margin::{MarginRuns, MarginSurrogate};
 use crate::active::background::Background;
 use crate::active::design::Design;
-use crate::active::space::{InputTransform, Space};
+use crate::active::space::{ScaledInputs, Space};
 use crate::error::Error;
 use crate::numerics::points::{column, dot};
-use crate::numerics::weights::{equal, mean_and_sd};
 use crate::prior::{self, Prior};
 use crate::system::System;
 use crate::tuning::limit_state as tuning;
@@ -35,41 +34,12 @@ impl MarginPrediction {
     }
 }
 
-/// Coordinates of unit scale under the background, without those that do not vary.
-struct Inputs<'a> {
-    transform: InputTransform<'a>,
-    /// Each coordinate's place in a site, its mean and its sd.
-    scales: Vec<(usize, f64, f64)>,
-}
-
-impl<'a> Inputs<'a> {
-    fn new(prior: &'a dyn Prior, space: Space, typical: &[f64]) -> Result<Self, Error> {
-        let transform = InputTransform::new(prior, space);
-        let (sites, width) = (transform.sites_of(typical)?, transform.dimension());
-        let scale = |place| {
-            let (mean, sd) =
-                mean_and_sd(&column(&sites, width, place), &equal(sites.len() / width));
-            (sd > 0.0).then_some((place, mean, sd * tuning::INPUT_UNIT))
-        };
-        Ok(Self { scales: (0..width).filter_map(scale).collect(), transform })
-    }
-
-    fn of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        let (sites, width) = (self.transform.sites_of(points)?, self.transform.dimension());
-        let mut inputs = Vec::with_capacity(sites.len());
-        for site in sites.chunks_exact(width) {
-            inputs.extend(self.scales.iter().map(|&(place, mean, sd)| (site[place] - mean) / sd));
-        }
-        Ok(inputs)
-    }
-}
-
 pub(crate) struct LimitStateEmulator<'a> {
     prior: &'a dyn Prior,
     pub system: &'a System,
     margins_of: &'a MarginsOf<'a>,
     /// Standard normal space, and the parameters' values if those differ from it.
-    spaces: Vec<Inputs<'a>>,
+    spaces: Vec<ScaledInputs<'a>>,
     /// The runs that it learns from: their indices in the design, their points and their margins.
     pub members: Vec<usize>,
     pub points: Vec<f64>,
@@ -88,11 +58,11 @@ impl<'a> LimitStateEmulator<'a> {
         background: &Background,
     ) -> Result<Self, Error> {
         let typical = background.typical_points();
-        let [standard, values] =
-            [Space::Standard, Space::Parameters].map(|space| Inputs::new(prior, space, &typical));
+        let [standard, values] = [Space::Standard, Space::Parameters]
+            .map(|space| ScaledInputs::new(prior, space, &typical));
         let mut spaces = vec![standard?];
         if let Some(values) =
-            values.ok().filter(|own| (1..=prior.dimension()).contains(&own.scales.len()))
+            values.ok().filter(|own| (1..=prior.dimension()).contains(&own.dimension()))
         {
             let (first, second) = (spaces[0].of(&typical)?, values.of(&typical)?);
             if first.len() != second.len()
@@ -119,6 +89,11 @@ impl<'a> LimitStateEmulator<'a> {
 
     pub(crate) fn is_fitted(&self) -> bool {
         !self.surrogates.is_empty()
+    }
+
+    /// Whether the runs call for a quadratic trend in some margin.
+    pub(crate) fn is_curved(&self) -> bool {
+        self.surrogates.iter().any(MarginSurrogate::is_quadratic)
     }
 
     /// The margins of a run, unless it failed.
@@ -233,10 +208,10 @@ impl<'a> LimitStateEmulator<'a> {
         })
     }
 
-    /// The sds by which a run's `margins` missed their prediction.
+    /// The sds by which a run's `margins` exceed their prediction.
     pub(crate) fn surprise(&self, predicted: MarginPrediction, margins: &[f64]) -> f64 {
         let surrogate = &self.surrogates[predicted.margin];
-        (surrogate.scaled(margins[predicted.margin]) - predicted.mean).abs()
+        (surrogate.scaled(margins[predicted.margin]) - predicted.mean)
             / predicted.sd.hypot(surrogate.noise())
     }
 

@@ -130,13 +130,19 @@ impl MarginSurrogate {
     /// The mean and the sd at each site.
     pub(super) fn predict(&self, sites: &[f64]) -> Vec<(f64, f64)> {
         let (means, shares) = self.kriging.predict(sites);
-        let variance = self.kriging.variance() * (1.0 + CAUTION / self.kriging.freedom());
+        let variance = tuning::SD_FACTOR.powi(2)
+            * self.kriging.variance()
+            * (1.0 + CAUTION / self.kriging.freedom());
         means
             .row(0)
             .iter()
             .zip(shares)
             .map(|(&mean, share)| (mean, (share * variance).sqrt()))
             .collect()
+    }
+
+    pub(super) fn is_quadratic(&self) -> bool {
+        self.form.trend == Trend::Quadratic
     }
 
     /// The sd of what it takes for numerical noise.

@@ -45,22 +45,18 @@ impl Prediction {
         Self { mean, sd, value, expected, ln_error, ..Self::default() }
     }
 
-    fn ln_working(self) -> f64 {
-        (-self.chance.failure).ln_1p()
-    }
-
     /// The best guess of `ln L`, failures included.
     pub(crate) fn ln_likelihood(self) -> f64 {
-        self.value + self.ln_working()
+        self.value + self.chance.ln_working()
     }
 
     pub(crate) fn ln_expected(self) -> f64 {
-        self.expected + self.ln_working()
+        self.expected + self.chance.ln_working()
     }
 
     /// The logarithm of the likely error of `L` that the surrogate causes.
     pub(crate) fn ln_surrogate_error(self) -> f64 {
-        self.ln_error + self.ln_working()
+        self.ln_error + self.chance.ln_working()
     }
 
     /// The same, for not knowing whether the run works.

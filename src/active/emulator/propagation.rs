@@ -125,7 +125,7 @@ impl<'s> EmulatorOf<'_, 's> {
             return Ok(predictions.into_iter().map(Prediction::ln_likelihood).collect());
         }
         let pairs = values.iter().zip(self.design.chances(sites));
-        Ok(pairs.map(|(value, chance)| value + (-chance.failure).ln_1p()).collect())
+        Ok(pairs.map(|(value, chance)| value + chance.ln_working()).collect())
     }
 
     /// The predictions that these surrogates make, one for each point.

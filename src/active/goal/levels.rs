@@ -125,7 +125,7 @@ impl Current {
         if emulator.design.failures_are_scattered() {
             // No run could tell which points fail, so they only thin the likelihood.
             for Prediction { mean, chance, .. } in &mut predictions {
-                (*mean, *chance) = (*mean + (-chance.failure).ln_1p(), Chance::default());
+                (*mean, *chance) = (*mean + chance.ln_working(), Chance::default());
             }
         }
         Ok(Population { points: self.subset.points(), predictions, values, ln_ps: &self.ln_ps })

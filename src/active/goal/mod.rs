@@ -1,6 +1,7 @@
 //! What runs are made for. A goal estimates how far it is from being met, and asks for the runs that help most.
 
 pub(crate) mod accuracy;
+mod confirmation;
 pub(crate) mod coverage;
 pub(crate) mod error;
 pub(crate) mod failure;
@@ -11,6 +12,7 @@ mod laplace_mixture;
 pub(crate) mod levels;
 mod local_search;
 mod optima;
+pub(crate) mod outputs;
 pub(crate) mod population;
 mod refinement;
 mod sampling;

@@ -173,12 +173,11 @@ impl Sampler {
             ..Tempering::default()
         };
         // Tempering from the mixture would never visit what that has missed, such as a funnel's neck.
-        let start = Mixture::prior(target.dimension());
-        let mut sample = tempering.run(target, &start, streams)?.0;
+        let mut sample = tempering.run(target, streams)?.0;
         // Passes that disagree leave few effective draws. Larger ones seldom do.
         if sample.effective_size() < tuning::RETRY_SHARE * tempering.effective_size {
             let larger = Tempering { particles: tuning::MAX_PARTICLES, ..tempering };
-            sample = larger.run(target, &start, streams)?.0;
+            sample = larger.run(target, streams)?.0;
         }
         self.tempered = mixture_fit::fit(
             &sample.points,

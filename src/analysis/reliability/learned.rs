@@ -10,9 +10,10 @@ use crate::active::design::Design;
 use crate::active::driver::{Driver, Interruption};
 use crate::active::emulator::Emulator;
 use crate::active::emulator::limit_state::{LimitStateEmulator, MarginsOf};
+use crate::active::goal::failure::FailureModel;
+use crate::active::goal::failure::boundary::AccurateBoundary;
 use crate::active::goal::failure::draws::Emulated;
 use crate::active::goal::failure::tail::{AccurateTail, TailError};
-use crate::active::goal::failure::{AccurateBoundary, FailureModel};
 use crate::error::Error;
 use crate::evaluate::Evaluator;
 use crate::method::{Auto, Method, TransitionalMcmc};
@@ -27,18 +28,6 @@ struct Learning<'l> {
     plan: &'l Plan<'l>,
     margins_of: &'l MarginsOf<'l>,
     streams: Streams,
-}
-
-/// Why a goal was not met, if it was not.
-fn shortfall(outcome: Result<(), Interruption>) -> Result<Option<String>, Error> {
-    match outcome {
-        Ok(()) => Ok(None),
-        Err(Interruption::Stalled(reason)) => Ok(Some(reason)),
-        Err(Interruption::Rough(_)) => {
-            Ok(Some("the model is too rough for a surrogate".to_owned()))
-        }
-        Err(Interruption::Error(error)) => Err(error),
-    }
 }
 
 fn posterior_shortfall(estimate: &Estimate) -> Option<String> {
@@ -125,9 +114,8 @@ impl<'l> Learning<'l> {
         ln_likelihoods: &LnLikelihoods<'_>,
     ) -> Result<FailureProbability, Error> {
         let mut model = self.model(background)?;
-        let goal =
-            &mut AccurateBoundary { model: &mut model, ln_likelihoods: Some(ln_likelihoods) };
-        let reason = shortfall(driver.pursue_apart(goal, self.max_runs()))?;
+        let goal = &mut AccurateBoundary::new(&mut model, Some(ln_likelihoods));
+        let reason = Interruption::reason(driver.pursue_apart(goal, self.max_runs()))?;
         self.conclude(model, driver, ln_likelihoods, reason)
     }
 
@@ -153,12 +141,9 @@ impl<'l> Learning<'l> {
         for turn in 1..=tuning::MAX_TURNS {
             let other =
                 likelihood.as_ref().map(|own| |points: &[f64]| own.emulator.best_guesses(points));
-            let goal = &mut AccurateBoundary {
-                model: &mut model,
-                ln_likelihoods: other.as_ref().map(|own| own as _),
-            };
+            let goal = &mut AccurateBoundary::new(&mut model, other.as_ref().map(|own| own as _));
             let left = last_call.saturating_sub(driver.emulator.design.made());
-            let stalled = shortfall(driver.pursue_apart(goal, left))?;
+            let stalled = Interruption::reason(driver.pursue_apart(goal, left))?;
             if stalled.is_some() {
                 reason = reason.or(stalled);
                 break;
@@ -216,6 +201,7 @@ impl<'l> Learning<'l> {
         }
         let streams = &mut self.streams;
         let outcome = model.conclude(design, ln_likelihoods, streams)?;
+
         let mut found = FailureProbability::of(&outcome, plan.prior);
         (found.level_count, found.unseen_share) =
             (driver.evaluator.level_count(), Some(model.unseen_share()));
@@ -253,7 +239,7 @@ fn learn_tail(
     goal: &mut AccurateTail<'_, '_>,
 ) -> Result<(Option<String>, usize), Error> {
     let before = driver.emulator.design.made();
-    let stalled = shortfall(driver.pursue_apart(goal, tuning::MAX_TAIL_RUNS))?;
+    let stalled = Interruption::reason(driver.pursue_apart(goal, tuning::MAX_TAIL_RUNS))?;
     Ok((stalled, driver.emulator.design.made() - before))
 }
 

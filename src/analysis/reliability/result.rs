@@ -12,6 +12,8 @@ use crate::prior::Prior;
 use crate::sampler::rare::Outcome;
 
 pub(super) const HIDDEN_BY_FAILED_RUNS: &str = "runs of the likelihood failed on the way to failure, and the probability leaves those parameters out";
+/// A surrogate's error is scaled by four runs, so it has Student's quantile of 2.78 in place of 1.96.
+const SURROGATE_FACTOR: f64 = 2.78 / 1.96;
 /// The summary shows so many regions, and so many parameters of each.
 const SHOWN: usize = 4;
 
@@ -103,10 +105,12 @@ impl FailureProbability {
         self.surrogate_variation
     }
 
-    /// The 95% interval, for a logarithm that is normal. Its upper end is at least the
+    /// The 95% interval: 1.96 sampling errors and 2.78 of a surrogate's, in the logarithm. Its upper end is at least the
     /// [`upper_bound`](Self::upper_bound). It cannot allow for a way to fail that was never seen.
     pub fn interval(&self) -> (f64, f64) {
-        let (low, high) = lognormal_interval(self.probability, self.coefficient_of_variation);
+        let extra = (SURROGATE_FACTOR.powi(2) - 1.0).sqrt() * self.surrogate_variation;
+        let (low, high) =
+            lognormal_interval(self.probability, self.coefficient_of_variation.hypot(extra));
         (low, high.max(self.upper_bound).max(self.upper_end))
     }
 

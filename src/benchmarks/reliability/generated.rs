@@ -152,6 +152,7 @@ impl Generated {
             _ => (x / median - 1.0) / variation,
         };
         let offsets: Vec<f64> = self.inputs.iter().zip(parameters).map(offset).collect();
+
         self.margins.iter().map(|margin| margin.at(&offsets)).collect()
     }
 

@@ -149,6 +149,7 @@ impl Searches {
     fn estimate(
         &mut self,
         event: &mut impl Event,
+        known: Sample,
         size: usize,
         tolerance: f64,
         streams: &mut Streams,
@@ -158,7 +159,10 @@ impl Searches {
         if ends.contains(&Some(Shortfall::CutShort)) {
             return Ok(self.as_outcome(CUT_SHORT));
         }
-        if self.hits().is_empty() {
+
+        let mut hits = self.hits();
+        hits.extend(Some(known).filter(|own| !own.points.is_empty()));
+        if hits.is_empty() {
             return Ok(self.as_outcome("no failure was found, so there is only an upper bound"));
         }
         if self.along_levels.probability == 1.0 {
@@ -169,13 +173,8 @@ impl Searches {
                 Some(data) => Importance::about(&self.start.points, data.dimension()),
                 None => Importance::standard(event.dimension()),
             };
-            let found = importance.probability(
-                event,
-                &self.start,
-                &self.hits(),
-                (size, tolerance),
-                streams,
-            )?;
+            let found =
+                importance.probability(event, &self.start, &hits, (size, tolerance), streams)?;
             if let Some(outcome) = found.filter(|outcome| !self.refute(outcome)) {
                 return Ok(outcome);
             }
@@ -203,6 +202,17 @@ impl Outcome {
         tolerance: f64,
         streams: &mut Streams,
     ) -> Result<Self, Error> {
+        Self::knowing(event, Sample::default(), size, tolerance, streams)
+    }
+
+    /// The same, with weighted points that are `known` to be in the event.
+    pub(crate) fn knowing(
+        event: &mut impl Event,
+        known: Sample,
+        size: usize,
+        tolerance: f64,
+        streams: &mut Streams,
+    ) -> Result<Self, Error> {
         let searched = ((SEARCH_SHARE * size as f64) as usize).max(FEWEST_SAMPLES);
         let Some(mut searches) = Searches::run(event, searched, streams)? else {
             let (bound, shortfall) = (1.0, Some(CUT_SHORT));
@@ -213,7 +223,7 @@ impl Outcome {
                 ..Self::default()
             });
         };
-        let outcome = searches.estimate(event, size, tolerance, streams)?;
+        let outcome = searches.estimate(event, known, size, tolerance, streams)?;
         let error = outcome.coefficient_of_variation;
         event.record(Level::of_probability(outcome.probability, error, (error / tolerance).ln()));
         Ok(Self {

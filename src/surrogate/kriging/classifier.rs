@@ -72,6 +72,13 @@ pub(crate) struct Chance {
     pub uncertainty: f64,
 }
 
+impl Chance {
+    /// The log chance that a run works.
+    pub(crate) fn ln_working(self) -> f64 {
+        (-self.failure).ln_1p()
+    }
+}
+
 /// The runs that shape the boundary act as noisy observations of the latent function.
 #[derive(Debug, Clone)]
 pub(crate) struct Classifier {

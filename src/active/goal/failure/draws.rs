@@ -132,7 +132,16 @@ impl Tracker {
             );
         }
         event.sds = 0.0;
-        self.searched = self.importance.covering(&known, &mut streams.stream());
+        // A region that has only just been found may be too small for either search.
+        let (emulator, mut offsets) = (event.emulator, Vec::new());
+        let runs = emulator
+            .points
+            .chunks_exact(event.dimension())
+            .zip(emulator.margins.chunks_exact(emulator.system.margins()));
+        runs.filter(|run| emulator.system.fails(run.1))
+            .for_each(|run| offsets.extend(event.background.whitened(run.0)));
+        let searched = self.importance.covering(&known, &mut streams.stream());
+        self.searched = self.importance.with_points(&searched, &offsets);
         (self.proposal, self.runs_at_search) =
             (self.searched.clone(), event.emulator.members.len());
         Ok(())

@@ -1,30 +1,28 @@
 //! A failure probability as the goal: an accurate boundary, no direction left unseen, and runs that
 //! were predicted beforehand.
 
-mod confirmation;
+pub(crate) mod boundary;
 pub(crate) mod draws;
 mod error;
 pub(crate) mod tail;
+mod tracing;
 
-use std::ops::Range;
-
-use self::confirmation::Confirmation;
 use self::draws::{Draws, Emulated, Tracker};
 use self::error::ProbabilityError;
-use super::{Goal, Standing};
+use self::tracing::{Tracing, View};
+use super::confirmation::Confirmation;
 use crate::active::acquisition::directions::Directions;
 use crate::active::acquisition::{Batch, Spacing};
 use crate::active::background::{Background, LnLikelihoods};
 use crate::active::design::Design;
-use crate::active::emulator::Emulator;
 use crate::active::emulator::limit_state::LimitStateEmulator;
 use crate::error::Error;
-use crate::evaluate::Level;
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::{self, Tails};
 use crate::numerics::points::{gather, row};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{distinct_draws, normalised};
+use crate::sampler::Sample;
 use crate::sampler::rare::Outcome;
 use crate::tuning::failure as tuning;
 
@@ -40,6 +38,7 @@ pub(crate) struct FailureModel<'a> {
     /// All directions, and those that are open.
     directions: Directions,
     open: Directions,
+    tracing: Tracing,
     confirmation: Confirmation,
     sequence: Sobol,
     /// The last thorough estimate, if the fits have not changed since.
@@ -64,6 +63,7 @@ impl<'a> FailureModel<'a> {
             error: ProbabilityError::default(),
             open: directions.clone(),
             directions,
+            tracing: Tracing::default(),
             confirmation: Confirmation::default(),
             sequence: Sobol::new(dimension, &mut streams.stream()),
             outcome: None,
@@ -106,8 +106,9 @@ impl<'a> FailureModel<'a> {
             return Ok(outcome);
         }
         let event = &mut Emulated::new(&self.emulator, &self.background, ln_likelihoods);
-        let outcome = Outcome::of(
+        let outcome = Outcome::knowing(
             event,
+            Sample::independent(self.draws.offsets.clone(), self.draws.failing()).without_zeros(),
             tuning::FINAL_SAMPLES,
             tuning::SAMPLING_SHARE * self.tolerance,
             streams,
@@ -133,34 +134,56 @@ impl<'a> FailureModel<'a> {
             background,
             &mut streams.stream(),
         )?;
+        self.error.variation *= self.confirmation.calibration();
+        self.open = self.open_directions(design)?;
+        if self.is_rough() {
+            return Ok(());
+        }
+        let view = View { emulator, background, distance: self.open.distance };
+        self.tracing.look(view, &self.draws, &mut streams.stream())
+    }
 
+    /// The directions in which a way to fail that matters could lie unseen.
+    fn open_directions(&self, design: &Design<'_>) -> Result<Directions, Error> {
+        let (emulator, background, mut open) =
+            (&self.emulator, &self.background, self.directions.clone());
         let unseen =
             tuning::UNSEEN_PROBABILITY * self.error.probability.max(tuning::LEAST_PROBABILITY);
-        self.open = self.directions.clone();
-        self.open.distance = -normal::quantile(Tails::from_lower(unseen));
+        open.distance = -normal::quantile(Tails::from_lower(unseen));
+        let predictions = emulator.predict(&background.points(&open.design_points()))?;
+        let doubt = predictions.iter().map(|own| own.sd).sum::<f64>() / predictions.len() as f64;
+        // A margin that is known to be linear gives no reason to expect curved ways to fail.
+        let share =
+            if emulator.is_curved() { 1.0 } else { (doubt / tuning::DOUBT_FOR_CURVATURE).min(1.0) };
+        open.curvature = share * tuning::UNSEEN_CURVATURE;
         let margins = emulator.margins.chunks_exact(emulator.system.margins());
         let safe: Vec<usize> = margins
             .enumerate()
             .filter(|own| !emulator.system.fails(own.1))
             .map(|own| own.0)
             .collect();
-        self.open.rule_out(&background.whitened(&gather(
-            &emulator.points,
-            background.dimension,
-            &safe,
-        )));
+        open.rule_out(&background.whitened(&gather(&emulator.points, background.dimension, &safe)));
         // A run that gave no answer cannot be bettered, and the upper bound counts it as a failure.
         let unanswered = design.runs.iter().filter(|run| !run.worked());
-        self.open.rule_out(
+        open.rule_out(
             &background.whitened(&unanswered.flat_map(|run| run.point.clone()).collect::<Vec<_>>()),
         );
         // Failure that the surrogate predicts is not unseen.
-        let scores = emulator.scores(&background.points(&self.open.design_points()), 0.0)?;
-        self.open.retain(|direction, _| scores[direction] < 0.0);
-        Ok(())
+        let scores = emulator.scores(&background.points(&open.design_points()), 0.0)?;
+        open.retain(|direction, _| scores[direction] < 0.0);
+        Ok(open)
+    }
+
+    /// Whether the error is too large to tell at what distance an unseen region would matter.
+    fn is_rough(&self) -> bool {
+        self.error.variation > tuning::ROUGH && !self.finds_nothing()
     }
 
     fn is_covered(&self) -> bool {
+        self.is_explored() && self.tracing.is_idle()
+    }
+
+    fn is_explored(&self) -> bool {
         self.open.unseen_share() <= tuning::UNSEEN_SHARE
     }
 
@@ -172,7 +195,8 @@ impl<'a> FailureModel<'a> {
     fn is_met(&self) -> bool {
         self.is_covered()
             && (self.finds_nothing()
-                || (self.error.variation <= self.allowed() && self.confirmation.is_met()))
+                || (self.error.variation <= self.allowed()
+                    && self.confirmation.is_met(self.error.variation / self.allowed())))
     }
 
     /// Adds the run that rules out most directions, among those predicted to be safe.
@@ -192,6 +216,20 @@ impl<'a> FailureModel<'a> {
         Ok(best.is_some())
     }
 
+    /// Adds the run that lowers the error most. Once that is small, every other run is a typical failure,
+    /// since a surrogate that is wrongly sure of a place would never choose it.
+    fn add_refining(
+        &mut self,
+        batch: &mut Batch<'_, '_>,
+        place: usize,
+        streams: &mut Streams,
+    ) -> Result<bool, Error> {
+        let confirms = self.error.variation <= tuning::NEARLY_MET * self.allowed()
+            && (self.confirmation.passed + place) % 2 == 1;
+        Ok((!confirms && self.error.integral.add_best(batch)?)
+            || self.add_failing(batch, streams)?)
+    }
+
     /// Adds a draw of the failure region that lies far from the runs.
     fn add_failing(&self, batch: &mut Batch<'_, '_>, streams: &mut Streams) -> Result<bool, Error> {
         let chosen = distinct_draws(
@@ -206,118 +244,5 @@ impl<'a> FailureModel<'a> {
             &chosen,
         ));
         Ok(batch.add_best(&points, vec![0.0; chosen.len()], Spacing::Gap)?.is_some())
-    }
-}
-
-/// Runs of the limit state, for a model whose likelihood stays as it is meanwhile.
-pub(crate) struct AccurateBoundary<'g, 'a> {
-    pub model: &'g mut FailureModel<'a>,
-    /// `None` for the driver's own emulator, if one run gives both the outputs and the margins.
-    pub ln_likelihoods: Option<&'g LnLikelihoods<'g>>,
-}
-
-impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
-    fn fit(&mut self, emulator: &mut Emulator<'e>) -> Result<(), Error> {
-        let FailureModel { emulator: own, background, outcome, .. } = &mut *self.model;
-        *outcome = None;
-        emulator.design.classify();
-        own.receive(&emulator.design, background)?;
-        if emulator.is_fitted() && self.ln_likelihoods.is_none() {
-            emulator.fit()?;
-        }
-        if own.members.len() >= tuning::first_runs(background.dimension) {
-            own.fit()
-        } else {
-            Ok(())
-        }
-    }
-
-    fn estimate(
-        &mut self,
-        emulator: &Emulator<'e>,
-        streams: &mut Streams,
-    ) -> Result<Standing, Error> {
-        let (model, design) = (&mut *self.model, &emulator.design);
-        if !model.emulator.is_fitted() {
-            return Ok(Standing { is_done: false, level: None });
-        }
-        let own = |points: &[f64]| emulator.best_guesses(points);
-        let ln_likelihoods = self.ln_likelihoods.unwrap_or(&own);
-        model.look(design, ln_likelihoods, streams)?;
-        if model.is_met() {
-            model.outcome = Some(model.conclude(design, ln_likelihoods, streams)?);
-        }
-        let ProbabilityError { probability, variation, .. } = model.error;
-        let level =
-            Level::of_probability(probability, variation, (variation / model.allowed()).ln());
-        Ok(Standing { is_done: model.is_met(), level: Some(level) })
-    }
-
-    fn choose(
-        &mut self,
-        emulator: &Emulator<'e>,
-        size: usize,
-        streams: &mut Streams,
-    ) -> Result<Vec<f64>, Error> {
-        let (model, mut batch) = (&mut *self.model, Batch::new(&emulator.design));
-        let dimension = model.background.dimension;
-        if !model.emulator.is_fitted() {
-            let count = (tuning::first_runs(dimension) - model.emulator.members.len())
-                .next_multiple_of(size);
-            let mut offsets = model.sequence.take(count, tuning::FIRST_SPREAD);
-            if emulator.design.runs.is_empty() {
-                offsets[..dimension].fill(0.0);
-            }
-            return Ok(model.background.points(&offsets));
-        }
-        // Another region would change the accuracy that is needed, so the directions come before the last digits.
-        let is_rough = model.error.variation > tuning::ROUGH && !model.finds_nothing();
-        for place in 0..size {
-            let is_turn = (emulator.design.made() + place).is_multiple_of(tuning::EXPLORING_TURN);
-            let explores = !model.is_covered() && (!is_rough || is_turn);
-            let _ = (explores && model.add_exploring(&mut batch, streams)?)
-                || model.error.integral.add_best(&mut batch)?
-                || model.add_failing(&mut batch, streams)?;
-            model.confirmation.chosen.push(!explores);
-        }
-        Ok(batch.points)
-    }
-
-    fn validate(&mut self, emulator: &Emulator<'e>, runs: Range<usize>) -> Result<(), Error> {
-        let (model, design) = (&mut *self.model, &emulator.design);
-        for (run, is_on_boundary) in runs.zip(std::mem::take(&mut model.confirmation.chosen)) {
-            let Some(margins) = model.emulator.margins_of(design, run)? else { continue };
-            let predicted = model.emulator.predict(&design.runs[run].point)?[0];
-            let surprise = model.emulator.surprise(predicted, &margins);
-            let is_misjudged = model.emulator.system.fails(&margins) != (predicted.mean <= 0.0);
-            if is_misjudged && (!is_on_boundary || predicted.distance().abs() > tuning::BAND) {
-                model.tracker.runs_at_search = 0;
-                model.emulator.reselect();
-                model.confirmation.reset();
-            } else if is_on_boundary {
-                model.confirmation.note(surprise, model.error.variation / model.allowed());
-            }
-        }
-        Ok(())
-    }
-
-    fn batch_size(&self) -> usize {
-        1 + self.model.emulator.members.len() / tuning::RUNS_PER_EXTRA_POINT
-    }
-
-    fn measures_roughness(&self) -> bool {
-        false
-    }
-
-    fn shortfall(&self, design: &Design<'_>) -> String {
-        let what = if self.model.is_covered() {
-            "accurate enough"
-        } else {
-            "accurate, with every direction seen,"
-        };
-        format!(
-            "the limit state's surrogate was not {what} after {} runs: if it is the least or the largest of several margins, give them as a System",
-            design.made()
-        )
     }
 }

@@ -6,7 +6,6 @@
 use std::ops::Range;
 
 use super::FailureModel;
-use super::confirmation::Confirmation;
 use super::draws::Emulated;
 use crate::active::acquisition::Batch;
 use crate::active::acquisition::integral::IntegralError;
@@ -14,6 +13,7 @@ use crate::active::acquisition::posterior::VarianceReduction;
 use crate::active::design::Design;
 use crate::active::emulator::Emulator;
 use crate::active::emulator::region::deepest;
+use crate::active::goal::confirmation::Confirmation;
 use crate::active::goal::{Goal, Standing};
 use crate::error::Error;
 use crate::numerics::points::gather;
@@ -74,9 +74,9 @@ impl<'e> Goal<'e> for AccurateTail<'_, '_> {
                 noise_ratios: own.noise_ratios,
             });
         self.error.integral = IntegralError { points, terms: term.into_iter().collect() };
-        self.error.variation = self.error.integral.sd();
-        let is_met =
-            self.error.variation <= self.model.allowed() && self.error.confirmation.is_met();
+        self.error.variation = self.error.integral.sd() * self.error.confirmation.calibration();
+        let is_met = self.error.variation <= self.model.allowed()
+            && self.error.confirmation.is_met(self.error.variation / self.model.allowed());
         Ok(Standing { is_done: is_met || chosen.is_empty(), level: None })
     }
 

@@ -1,0 +1,177 @@
+//! The steps of the driver's loop for the runs of a limit state.
+
+use std::ops::Range;
+
+use super::FailureModel;
+use super::error::ProbabilityError;
+use super::tracing::View;
+use crate::active::acquisition::Batch;
+use crate::active::background::LnLikelihoods;
+use crate::active::design::Design;
+use crate::active::emulator::Emulator;
+use crate::active::goal::{Goal, Standing};
+use crate::error::Error;
+use crate::evaluate::Level;
+use crate::numerics::random::Streams;
+use crate::tuning::failure as tuning;
+use crate::tuning::tracing::{DIP, DIP_SHARE};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Aim {
+    /// To rule out directions, by the run's sign.
+    Explore,
+    Trace,
+    Refine,
+}
+
+/// Runs of the limit state, for a model whose likelihood stays as it is meanwhile.
+pub(crate) struct AccurateBoundary<'g, 'a> {
+    model: &'g mut FailureModel<'a>,
+    /// `None` for the driver's own emulator, if one run gives both the outputs and the margins.
+    ln_likelihoods: Option<&'g LnLikelihoods<'g>>,
+    /// What each run of the last batch was chosen for.
+    aims: Vec<Aim>,
+}
+
+impl<'g, 'a> AccurateBoundary<'g, 'a> {
+    pub(crate) fn new(
+        model: &'g mut FailureModel<'a>,
+        ln_likelihoods: Option<&'g LnLikelihoods<'g>>,
+    ) -> Self {
+        Self { model, ln_likelihoods, aims: Vec::new() }
+    }
+}
+
+impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
+    fn fit(&mut self, emulator: &mut Emulator<'e>) -> Result<(), Error> {
+        let FailureModel { emulator: own, background, outcome, .. } = &mut *self.model;
+        *outcome = None;
+        emulator.design.classify();
+        own.receive(&emulator.design, background)?;
+        if emulator.is_fitted() && self.ln_likelihoods.is_none() {
+            emulator.fit()?;
+        }
+        if own.members.len() >= tuning::first_runs(background.dimension) {
+            own.fit()
+        } else {
+            Ok(())
+        }
+    }
+
+    fn estimate(
+        &mut self,
+        emulator: &Emulator<'e>,
+        streams: &mut Streams,
+    ) -> Result<Standing, Error> {
+        let (model, design) = (&mut *self.model, &emulator.design);
+        if !model.emulator.is_fitted() {
+            return Ok(Standing { is_done: false, level: None });
+        }
+        let own = |points: &[f64]| emulator.best_guesses(points);
+        let ln_likelihoods = self.ln_likelihoods.unwrap_or(&own);
+        model.look(design, ln_likelihoods, streams)?;
+        if model.is_met() {
+            model.outcome = Some(model.conclude(design, ln_likelihoods, streams)?);
+        }
+        let ProbabilityError { probability, variation, .. } = model.error;
+        let level =
+            Level::of_probability(probability, variation, (variation / model.allowed()).ln());
+        Ok(Standing { is_done: model.is_met(), level: Some(level) })
+    }
+
+    fn choose(
+        &mut self,
+        emulator: &Emulator<'e>,
+        size: usize,
+        streams: &mut Streams,
+    ) -> Result<Vec<f64>, Error> {
+        let (model, mut batch) = (&mut *self.model, Batch::new(&emulator.design));
+        let dimension = model.background.dimension;
+        model.outcome = None;
+        if !model.emulator.is_fitted() {
+            let count = (tuning::first_runs(dimension) - model.emulator.members.len())
+                .next_multiple_of(size);
+            let mut offsets = model.sequence.take(count, tuning::FIRST_SPREAD);
+            if emulator.design.runs.is_empty() {
+                offsets[..dimension].fill(0.0);
+            }
+            return Ok(model.background.points(&offsets));
+        }
+        for point in model.background.points(&model.tracing.wanted()).chunks_exact(dimension) {
+            self.aims.extend(batch.add(point)?.then_some(Aim::Trace));
+        }
+        // Another region would change the accuracy that is needed, so the directions come before the last digits.
+        for place in self.aims.len()..size {
+            let is_turn = (emulator.design.made() + place).is_multiple_of(tuning::EXPLORING_TURN);
+            let explores = !model.is_explored() && (!model.is_rough() || is_turn);
+            if explores && model.add_exploring(&mut batch, streams)? {
+                self.aims.push(Aim::Explore);
+            } else if model.add_refining(&mut batch, place, streams)? {
+                self.aims.push(Aim::Refine);
+            }
+        }
+        Ok(batch.points)
+    }
+
+    fn validate(&mut self, emulator: &Emulator<'e>, runs: Range<usize>) -> Result<(), Error> {
+        let (model, design, mut traced) = (&mut *self.model, &emulator.design, Vec::new());
+        for (run, aim) in runs.zip(std::mem::take(&mut self.aims)) {
+            let (point, Some(margins)) =
+                (&design.runs[run].point, model.emulator.margins_of(design, run)?)
+            else {
+                continue;
+            };
+            let (predicted, fails) =
+                (model.emulator.predict(point)?[0], model.emulator.system.fails(&margins));
+            let surprise = model.emulator.surprise(predicted, &margins);
+            if fails != (predicted.mean <= 0.0) && predicted.distance().abs() > tuning::BAND {
+                model.tracker.runs_at_search = 0;
+                model.emulator.reselect();
+                model.confirmation.passed = 0;
+            } else if aim == Aim::Refine {
+                model.confirmation.note(
+                    surprise.abs(),
+                    model.error.variation / model.confirmation.calibration() / model.allowed(),
+                );
+            }
+
+            match aim {
+                Aim::Trace => traced.push((run, margins)),
+                Aim::Explore
+                    if !fails
+                        && surprise < -DIP
+                        && -surprise * predicted.sd > DIP_SHARE * predicted.mean =>
+                {
+                    model.tracing.note_dip(model.background.whitened(point), margins);
+                }
+                _ => {}
+            }
+        }
+        let view = View {
+            emulator: &model.emulator,
+            background: &model.background,
+            distance: model.open.distance,
+        };
+        model.tracing.receive(view, &traced)
+    }
+
+    fn batch_size(&self) -> usize {
+        1 + self.model.emulator.members.len() / tuning::RUNS_PER_EXTRA_POINT
+    }
+
+    fn measures_roughness(&self) -> bool {
+        false
+    }
+
+    fn shortfall(&self, design: &Design<'_>) -> String {
+        let what = if self.model.is_covered() {
+            "accurate enough"
+        } else {
+            "accurate, with every direction seen,"
+        };
+        format!(
+            "the limit state's surrogate was not {what} after {} runs: if it is the least or the largest of several margins, give them as a System",
+            design.made()
+        )
+    }
+}
