@@ -139,7 +139,7 @@ fn assess(arguments: &Arguments) -> Result<(), Failure> {
         let posterior = Update::new(&prior, &likelihood).max_calls(500).run(Auto::default())?;
         println!("\n== The model with a {name} ==\n{posterior}");
 
-        // This model is cheap, so the analysis calls it. For a costly one, see `given_stand_in`.
+        // This model is cheap, so the analysis calls it. For a costly one, see `active_learning`.
         let data = LogLikelihood::new(|x: &[f64]| likelihood.ln_likelihood(&x[..4]));
         let reliability = || {
             Reliability::new(&with_cover, |x: &[f64]| {

@@ -73,6 +73,10 @@ pub mod prelude {
 #[doc = include_str!("../docs/guide.md")]
 struct Guide;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/reliability.md")]
+struct FailureGuide;
+
 #[cfg(all(doctest, feature = "io", feature = "plot"))]
 #[doc = include_str!("../docs/tutorial.md")]
 struct Tutorial;
