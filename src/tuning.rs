@@ -359,7 +359,7 @@ pub(crate) mod papers {
 pub(crate) mod limit_state {
     /// A surrogate's inputs are in this many sds, which is about how far its runs spread.
     pub(crate) const INPUT_UNIT: f64 = 2.0;
-    /// Runs further than this many sds from the background, as a root mean square, are not learned.
+    /// Runs further than this many sds beyond a posterior's samples, as a root mean square, are not learned.
     pub(crate) const FARTHEST_RUN: f64 = 12.0;
     /// The degrees of freedom that it takes to tell one trend or warp from another.
     pub(crate) const FREEDOM_TO_CHOOSE: f64 = 3.0;
@@ -423,8 +423,12 @@ pub(crate) mod failure {
     pub(crate) const SEARCH_GROWTH: f64 = 1.2;
     /// The draws whose errors' correlations are computed.
     pub(crate) const SHORTLIST: usize = 250;
-    /// A larger sd of `ln L` says only that it is unknown.
-    pub(crate) const LARGEST_SD: f64 = 3.0;
+    /// The most that `ln L` is taken to be too low by. Far from the posterior its sd has no limit.
+    pub(crate) const LARGEST_RISE: f64 = 12.0;
+    /// With a larger chance that a run gives no answer, a point counts towards the upper bound.
+    pub(crate) const MAY_GIVE_NO_ANSWER: f64 = 0.1;
+    /// The posterior's tolerance over the probability's. By default that leaves `Auto`'s as it is.
+    pub(crate) const POSTERIOR_SHARE: f64 = 0.8;
     /// Among many runs one more changes little, and a fit is slow, so a step then makes several.
     pub(crate) const RUNS_PER_EXTRA_POINT: usize = 80;
     /// The times that the limit state and the likelihood may take turns.

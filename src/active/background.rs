@@ -9,8 +9,9 @@ use crate::error::Error;
 use crate::numerics::design::Sobol;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::matrix::moments;
-use crate::numerics::points::dot;
+use crate::numerics::points::{dot, gather};
 use crate::numerics::random::Streams;
+use crate::posterior::separate;
 use crate::sampler::{Sample, Target};
 
 const TYPICAL_POINTS: usize = 256;
@@ -43,6 +44,28 @@ impl Background {
     /// A posterior's sample, as offsets.
     pub(crate) fn sample(&self) -> Option<&Sample> {
         self.posterior.as_ref().map(|own| &own.1)
+    }
+
+    /// The distance of a posterior's farthest sample.
+    pub(crate) fn reach(&self) -> f64 {
+        let offsets =
+            self.sample().into_iter().flat_map(|own| own.points.chunks_exact(self.dimension));
+        offsets.map(|own| dot(own, own).sqrt()).fold(0.0, f64::max)
+    }
+
+    /// An offset in each mode of a posterior but the largest. A small one may lie any number of sds away.
+    pub(crate) fn minor_modes(&self) -> Vec<f64> {
+        let Some(sample) = self.sample() else { return Vec::new() };
+        let weights = sample.weights();
+        let heaviest = |members: &Vec<usize>| {
+            members.iter().copied().max_by(|&a, &b| weights[a].total_cmp(&weights[b]))
+        };
+        let modes = separate(&sample.points, &weights, sample.kish_size());
+        gather(
+            &sample.points,
+            self.dimension,
+            &modes.iter().skip(1).filter_map(heaviest).collect::<Vec<_>>(),
+        )
     }
 
     pub(crate) fn points(&self, offsets: &[f64]) -> Vec<f64> {

@@ -140,7 +140,7 @@ impl<'a> Design<'a> {
         let is_usable = if has_outputs { !outputs.is_empty() } else { value.is_finite() };
         // A tiny noise level at the point may zero the likelihood of outputs that are sound.
         if !is_usable || !(value.is_finite() || self.response.admits(&outputs)) {
-            return Ok(Run { point, ..Run::failed(site) });
+            return Ok(Run::failed(site));
         }
         let ln_likelihood = value.max(LOWEST_LN_LIKELIHOOD);
         let coordinates = self.response.coordinates(ln_likelihood, &outputs);
@@ -246,6 +246,14 @@ impl<'a> Design<'a> {
             Some(classifier) => classifier.predict(sites),
             None => vec![Chance::default(); sites.len() / self.transform.dimension()],
         }
+    }
+
+    /// The chance that each point lies in a region where runs fail. Failures at random have none.
+    pub(crate) fn regional_chances(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        if self.classifier.is_none() || self.failures_are_scattered() {
+            return Ok(vec![0.0; points.len() / self.dimension()]);
+        }
+        Ok(self.chances(&self.transform.sites_of(points)?).iter().map(|own| own.failure).collect())
     }
 
     pub(crate) fn failures_are_scattered(&self) -> bool {

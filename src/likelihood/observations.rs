@@ -119,7 +119,11 @@ impl<M: Model + ?Sized> Observations<M> {
     }
 
     pub(crate) fn output_count(&self) -> usize {
-        self.groups.iter().map(|group| group.outputs).sum::<usize>() + self.unmeasured.unwrap_or(0)
+        self.groups.iter().map(|group| group.outputs).sum::<usize>() + self.unmeasured_count()
+    }
+
+    pub(crate) fn unmeasured_count(&self) -> usize {
+        self.unmeasured.unwrap_or(0)
     }
 
     pub(crate) fn student_output_count(&self) -> usize {

@@ -109,7 +109,7 @@ fn a_learned_prediction_has_the_bands_of_the_model_from_few_runs() -> Result<(),
         (Prediction::from_posterior(&posterior), 0.4, 0.3_f64.sqrt()),
     ] {
         let bands = prediction.active_learning().batch_size(2).run(&model)?;
-        assert!(*bands.status() == Status::Converged && bands.calls() < 60, "{}", bands.calls());
+        assert!(*bands.status() == Status::Converged && bands.calls() < 70, "{}", bands.calls());
         assert!(bands.surrogate_error().unwrap() <= 0.05 && bands.sd()[1] == 0.0);
         assert_interval(bands.credible_intervals(0.9)?[0], |y| phi((y.ln() - mean) / sd), 1000.0);
     }

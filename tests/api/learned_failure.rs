@@ -201,3 +201,56 @@ proptest! {
         assert_estimates(&found, phi(-index));
     }
 }
+
+#[test]
+fn a_region_without_answers_apart_from_failure_widens_the_interval() -> Result<(), Error> {
+    let crashes = |x: &[f64]| if x[1] > 3.0 { Err("diverged") } else { Ok(5.0 - x[0]) };
+    for seed in 0..3 {
+        let found = Reliability::new(&standard_normal(2), crashes)
+            .active_learning()
+            .seed(seed)
+            .max_calls(80)
+            .run()?;
+        assert!(found.upper_bound() > 0.1 * phi(-3.0), "{found}");
+        assert_estimates(&found, phi(-5.0));
+    }
+    Ok(())
+}
+
+#[test]
+fn a_first_batch_that_the_budget_cuts_still_gives_an_estimate() -> Result<(), Error> {
+    let (prior, plane) = (standard_normal(2), |x: &[f64]| 3.0 - x[0]);
+    let found =
+        Reliability::new(&prior, plane).active_learning().batch_size(16).max_calls(12).run()?;
+    assert!(
+        (found.probability() / phi(-3.0)).ln().abs()
+            < STANDARD_ERRORS * found.coefficient_of_variation().min(0.05)
+    );
+    let bands = Prediction::from_prior(&prior)
+        .active_learning()
+        .batch_size(16)
+        .max_calls(12)
+        .run(&plane)?;
+    assert!((bands.mean()[0] - 3.0).abs() < STANDARD_ERRORS / 2000.0_f64.sqrt());
+    Ok(())
+}
+
+#[test]
+fn an_unknown_noise_level_and_a_second_mode_are_carried_through() -> Result<(), Error> {
+    let prior = JointPrior::builder()
+        .parameter("x", Marginal::normal(0.5, 1.0)?)
+        .parameter("load", Marginal::normal(0.0, 1.0)?)
+        .parameter("noise", Marginal::lognormal(0.1, 0.02)?)
+        .build()?;
+    let noise = Noise::gaussian(NoiseLevel::unknown_sd(&prior, "noise")?)?;
+    let likelihood = Observations::new(|x: &[f64]| x[0] * x[0], vec![4.0], noise)?;
+    // Nearly all of the failures are in the mode at -2, which has an eighth of the mass.
+    let margin = |_: &[f64], x: &[f64]| 2.5 + x[0].exp() - x[1];
+    let analysis =
+        || Ok::<_, Error>(Reliability::of_outputs(&prior, &likelihood, margin, System::series(1)?));
+    let truth = analysis()?.coefficient_of_variation(0.005).run()?.probability();
+    assert_estimates(&analysis()?.active_learning().max_calls(150).run()?, truth);
+    let apart = Reliability::new(&prior, |x: &[f64]| margin(&[], x)).given(&likelihood);
+    assert_estimates(&apart.active_learning().max_calls(150).run()?, truth);
+    Ok(())
+}

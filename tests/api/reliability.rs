@@ -251,3 +251,25 @@ fn more_inputs_than_any_mixture_takes() -> Result<(), Error> {
     assert!(found.importance_factors()[7] > 0.5);
     Ok(())
 }
+
+#[test]
+fn wherever_a_budget_ends_the_result_claims_no_more_than_it_knows() -> Result<(), Error> {
+    let prior = standard_normal(2);
+    let margins =
+        |x: &[f64]| if x[1] < -2.5 { Err("diverged") } else { Ok([3.0 - x[0], 9.0 - x[1]]) };
+    let analysis = || {
+        Ok::<_, Error>(
+            Reliability::of_system(&prior, &margins, System::series(2)?).samples_per_level(500),
+        )
+    };
+    let whole = analysis()?.run()?.calls();
+    for budget in (1..=40).map(|step| step * whole / 40) {
+        let found = analysis()?.max_calls(budget).run()?;
+        assert!(found.interval().1 > 0.5 * phi(-2.5), "{found}");
+        assert!(
+            found.regions().iter().all(|own| (own.design_point[0] - 3.0).abs() < 0.05),
+            "{found}"
+        );
+    }
+    Ok(())
+}

@@ -117,10 +117,12 @@ impl<'a> LimitStateEmulator<'a> {
         design: &Design<'_>,
         background: &Background,
     ) -> Result<(), Error> {
+        let farthest =
+            tuning::FARTHEST_RUN * (background.dimension as f64).sqrt() + background.reach();
         for run in self.seen..design.runs.len() {
             let Some(margins) = self.margins_of(design, run)? else { continue };
             let offsets = background.whitened(&design.runs[run].point);
-            if dot(&offsets, &offsets) <= tuning::FARTHEST_RUN.powi(2) * offsets.len() as f64 {
+            if dot(&offsets, &offsets) <= farthest * farthest {
                 self.members.push(run);
                 self.points.extend(&design.runs[run].point);
                 self.margins.extend(margins);

@@ -21,7 +21,8 @@ use crate::numerics::random::{Stream, Streams};
 use crate::numerics::weights::{distinct_draws, equal, mean_and_sd};
 use crate::surrogate::{Form, Kernel, Trend, VectorKriging};
 use crate::tuning::{
-    emulator::MARGIN, failure::SHORTLIST, kriging::CAUTION, limit_state, prediction as tuning,
+    design::RUNS_TO_BELIEVE_FLAT, emulator::MARGIN, failure::SHORTLIST, kriging::CAUTION,
+    limit_state, prediction as tuning,
 };
 
 /// Kriging of the outputs, each less its mean and over its sd among the runs.
@@ -115,9 +116,8 @@ impl<'g> AccurateOutputs<'g> {
 
     /// The draws at which a run is expected to give an answer.
     fn answerable(&self, design: &Design<'_>) -> Result<Vec<usize>, Error> {
-        let chances = design.chances(&design.transform.sites_of(self.points)?);
-        let likely: Vec<usize> =
-            (0..chances.len()).filter(|&draw| chances[draw].failure <= 0.5).collect();
+        let chances = design.regional_chances(self.points)?;
+        let likely: Vec<usize> = (0..chances.len()).filter(|&draw| chances[draw] <= 0.5).collect();
         Ok(if likely.is_empty() { (0..chances.len()).collect() } else { likely })
     }
 
@@ -170,8 +170,11 @@ impl<'e> Goal<'e> for AccurateOutputs<'_> {
         self.error = largest * dot(&weights, &shares).sqrt() * self.confirmation.calibration();
         let error = self.error / tuning::TOLERANCE;
         let level = Level::new(f64::NEG_INFINITY, error.ln());
+        // An output that has been constant so far may only have missed where it is not.
+        let is_seen = fit.scales.iter().all(|own| own.1 > 0.0)
+            || emulator.design.made() >= RUNS_TO_BELIEVE_FLAT.min(draws.len());
         Ok(Standing {
-            is_done: error <= 1.0 && self.confirmation.is_met(error),
+            is_done: is_seen && error <= 1.0 && self.confirmation.is_met(error),
             level: Some(level),
         })
     }

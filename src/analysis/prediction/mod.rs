@@ -56,6 +56,8 @@ pub struct Prediction<'a> {
     observers: Observers<'a>,
     output_count: Option<usize>,
     learns: bool,
+    /// The outputs that may follow those with a noise.
+    unmeasured: usize,
     /// Each noise with the number of outputs that it covers, or `None` for all.
     noises: Option<Vec<(Noise, Option<usize>)>>,
 }
@@ -83,6 +85,7 @@ impl<'a> Prediction<'a> {
             observers,
             output_count: None,
             learns: false,
+            unmeasured: 0,
             noises: None,
         }
     }
@@ -154,12 +157,14 @@ impl<'a> Prediction<'a> {
     }
 
     /// The noise of these [`Observations`](crate::Observations), for a model with the same outputs.
+    /// Unmeasured ones get none.
     ///
     /// A likelihood without observations has none, and makes [`run`](Self::run) fail.
     pub fn noise_of(self, likelihood: &dyn Likelihood) -> Self {
         let noises = likelihood.observations().into_iter().flat_map(|own| own.noises());
         Self {
             noises: Some(noises.map(|(noise, outputs)| (noise.clone(), Some(outputs))).collect()),
+            unmeasured: likelihood.observations().map_or(0, Observations::unmeasured_count),
             ..self
         }
     }
@@ -168,7 +173,7 @@ impl<'a> Prediction<'a> {
     ///
     /// # Errors
     ///
-    /// An invalid setting or journal, a fatal error of the model, outputs that vary in number or pass 1e8 values in all, or no run that works.
+    /// An invalid setting or journal, a fatal error of the model, outputs that vary in number or pass 1e8 values in all, or no run that works among the first 100.
     pub fn run(self, model: &dyn Model) -> Result<Bands, Error> {
         let names = match self.source {
             Source::Prior(prior) => prior::validate(prior).map(|()| prior.names())?,
@@ -195,9 +200,7 @@ impl<'a> Prediction<'a> {
             ),
             Source::Posterior(posterior) => {
                 samples = Samples(posterior);
-                let mut draws = distinct_draws(posterior.weights(), size, stream.uniform());
-                // The runs so far are then a fair sample at any moment.
-                stream.shuffle(&mut draws);
+                let draws = distinct_draws(posterior.weights(), size, stream.uniform());
                 (
                     &samples,
                     Space::Parameters,
@@ -205,11 +208,17 @@ impl<'a> Prediction<'a> {
                 )
             }
         };
-        let (outputs, calls) =
-            self.outputs(model, prior, weights.len(), |evaluator| match self.learns {
-                true => runs::learn(evaluator, (&points, &weights), space),
-                false => runs::run_all(evaluator, &points, self.limits.runs_in_flight.unwrap_or(0)),
-            })?;
+        let mut order: Vec<usize> = (0..weights.len()).collect();
+        if matches!(self.source, Source::Posterior(_)) {
+            // The runs so far are then a fair sample at any moment, as a Sobol sequence's are.
+            Streams::new(!self.limits.seed).stream().shuffle(&mut order);
+        }
+        let outputs = self.outputs(model, prior, weights.len(), |evaluator| match self.learns {
+            true => runs::learn(evaluator, (&points, &weights), space),
+            false => {
+                runs::run_all(evaluator, &points, &order, self.limits.runs_in_flight.unwrap_or(0))
+            }
+        })?;
         let noisy = self.noises.as_ref().map(|noises| {
             let draws = prior::parameters(
                 prior,
@@ -218,7 +227,7 @@ impl<'a> Prediction<'a> {
             );
             with_noise(noises, &outputs.values, &draws, outputs.draws.len(), &mut stream)
         });
-        let Outputs { draws, values, failed, surrogate_error, status } = outputs;
+        let Outputs { draws, values, calls, failed, surrogate_error, status } = outputs;
         let total: f64 = draws.iter().map(|&draw| weights[draw]).sum();
         let weights = draws.iter().map(|&draw| weights[draw] / total).collect();
         Ok(Bands {
@@ -236,19 +245,21 @@ impl<'a> Prediction<'a> {
     fn check_count(&self, count: usize, draws: usize) -> Result<(), Error> {
         count_within("the number of outputs", count, 1..=MAX_VALUES / draws)?;
         let Some(noises) = &self.noises else { return Ok(()) };
-        let covered = noises.iter().map(|(_, outputs)| outputs.unwrap_or(count)).sum();
-        same_length("the model's list of outputs", covered, count)?;
+        let covered: usize = noises.iter().map(|(_, outputs)| outputs.unwrap_or(count)).sum();
+        if count != covered + self.unmeasured {
+            same_length("the model's list of outputs", covered, count)?;
+        }
         noises.iter().try_for_each(|(noise, outputs)| noise.check_length(outputs.unwrap_or(count)))
     }
 
-    /// What `work` makes of an evaluator of the model, and its calls.
+    /// What `work` makes of an evaluator of the model.
     fn outputs(
         &self,
         model: &dyn Model,
         prior: &dyn Prior,
         draws: usize,
         work: impl FnOnce(&mut Evaluator<'_>) -> Result<Outputs, Error>,
-    ) -> Result<(Outputs, usize), Error> {
+    ) -> Result<Outputs, Error> {
         // Unless it was given, the first run that works sets the number of outputs.
         let (count, refusal) = (OnceLock::new(), OnceLock::new());
         if let Some(given) = self.output_count {
@@ -282,7 +293,7 @@ impl<'a> Prediction<'a> {
             return Err(evaluator.nothing_found());
         }
         outputs.status = outputs.status.after(evaluator.halt());
-        Ok((outputs, evaluator.calls()))
+        Ok(outputs)
     }
 }
 

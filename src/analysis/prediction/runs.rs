@@ -2,6 +2,7 @@
 
 use crate::active::design::Design;
 use crate::active::driver::{Driver, Interruption};
+use crate::active::goal::Goal;
 use crate::active::goal::outputs::AccurateOutputs;
 use crate::active::response::Response;
 use crate::active::space::{InputTransform, ScaledInputs, Space};
@@ -9,7 +10,7 @@ use crate::error::{Error, count_within};
 use crate::evaluate::Evaluator;
 use crate::likelihood::residuals::Residuals;
 use crate::numerics::normal::{self, Tails};
-use crate::numerics::points::row;
+use crate::numerics::points::{gather, row};
 use crate::posterior::{Posterior, Status};
 use crate::prior::Prior;
 use crate::tuning::prediction as tuning;
@@ -48,32 +49,39 @@ pub(super) struct Outputs {
     /// The draws that have outputs, and those one after another.
     pub draws: Vec<usize>,
     pub values: Vec<f64>,
-    /// The draws that were run and gave none.
+    /// The draws that were run, and those that gave none.
+    pub calls: usize,
     pub failed: usize,
     pub surrogate_error: Option<f64>,
     pub status: Status,
 }
 
-/// Runs the model at each point.
+/// Runs the model at each point, in this `order`.
 pub(super) fn run_all(
     evaluator: &mut Evaluator<'_>,
     points: &[f64],
+    order: &[usize],
     in_flight: usize,
 ) -> Result<Outputs, Error> {
-    let (dimension, mut draws, mut values, mut done) =
-        (evaluator.dimension(), Vec::new(), Vec::new(), 0);
-    let (first, rest) = points.split_at(points.len().min(in_flight.max(FIRST_BATCH) * dimension));
-    for batch in [first].into_iter().chain(rest.chunks(BATCH * dimension)) {
+    let (dimension, mut runs, mut done) = (evaluator.dimension(), vec![Vec::new(); order.len()], 0);
+    let (first, rest) = order.split_at(order.len().min(in_flight.max(FIRST_BATCH)));
+    for batch in [first].into_iter().chain(rest.chunks(BATCH)) {
         let mut outputs = Vec::new();
-        evaluator.evaluate_keeping(batch, Some(&mut outputs))?;
-        for own in outputs {
-            draws.extend((!own.is_empty()).then_some(done));
-            values.extend(own);
-            done += 1;
-        }
+        evaluator.evaluate_keeping(&gather(points, dimension, batch), Some(&mut outputs))?;
+        done += outputs.len();
+        batch.iter().zip(outputs).for_each(|(&draw, own)| runs[draw] = own);
     }
-    let status = Status::unless((done * dimension < points.len()).then(String::new));
-    Ok(Outputs { failed: done - draws.len(), draws, values, surrogate_error: None, status })
+    let draws: Vec<usize> = (0..runs.len()).filter(|&draw| !runs[draw].is_empty()).collect();
+    let values = runs.into_iter().flatten().collect();
+    let status = Status::unless((done < order.len()).then(String::new));
+    Ok(Outputs {
+        calls: done,
+        failed: done - draws.len(),
+        draws,
+        values,
+        surrogate_error: None,
+        status,
+    })
 }
 
 /// Learns the outputs over the weighted points, with the inputs in this `space`.
@@ -95,15 +103,20 @@ pub(super) fn learn(
     let mut goal = AccurateOutputs::new(inputs, points, weights)?;
     let mut driver = Driver::new(evaluator, design, None, tuning::MAX_RUNS)?;
     let reason = Interruption::reason(driver.pursue(&mut goal))?;
+    // The last runs may have come after the last fit. If this one fails, that stands.
+    if reason.is_some() && goal.fit(&mut driver.emulator).is_ok() {
+        goal.estimate(&driver.emulator, &mut driver.streams)?;
+    }
     let (draws, values) = goal.simulated(&driver.emulator.design, &mut driver.streams.stream())?;
     if draws.is_empty() && driver.evaluator.best() > f64::NEG_INFINITY {
         let reason = "the runs ended before a surrogate could be fitted: it needs two more than the parameters that vary";
         return Err(Error::unavailable(reason));
     }
-    let failed = driver.evaluator.failures().count;
+    let (calls, failed) = (driver.evaluator.calls(), driver.evaluator.failures().count);
     Ok(Outputs {
         draws,
         values,
+        calls,
         failed,
         surrogate_error: Some(goal.error),
         status: Status::unless(reason),

@@ -20,7 +20,7 @@ use crate::method::{Auto, Method, TransitionalMcmc};
 use crate::numerics::random::Streams;
 use crate::posterior::{Estimate, Status};
 use crate::sampler::rare::{Event, Outcome};
-use crate::tuning::failure as tuning;
+use crate::tuning::{auto::TOLERANCE, failure as tuning};
 
 const NO_POSTERIOR: &str = "the posterior could not be learned";
 
@@ -103,6 +103,10 @@ impl<'l> Learning<'l> {
         let mut found =
             self.under(driver, background, &|points| stand_in.borrow_mut().evaluate(points))?;
         found.doubt(reason);
+        found.doubt(
+            (found.met_zero && stand_in.borrow().failures().count > 0)
+                .then_some(HIDDEN_BY_FAILED_RUNS),
+        );
         Ok(found)
     }
 
@@ -116,7 +120,7 @@ impl<'l> Learning<'l> {
         let mut model = self.model(background)?;
         let goal = &mut AccurateBoundary::new(&mut model, Some(ln_likelihoods));
         let reason = Interruption::reason(driver.pursue_apart(goal, self.max_runs()))?;
-        self.conclude(model, driver, ln_likelihoods, reason)
+        self.conclude(model, driver, [ln_likelihoods; 2], reason)
     }
 
     /// Learns the posterior. The limit state and the likelihood's tail then take turns until neither
@@ -126,17 +130,23 @@ impl<'l> Learning<'l> {
         driver: &mut Driver<'e, '_>,
         mut likelihood: Option<&mut Driver<'e, '_>>,
     ) -> Result<FailureProbability, Error> {
+        let auto = Auto::default()
+            .tolerance((tuning::POSTERIOR_SHARE * self.plan.tolerance).clamp(0.004, TOLERANCE));
         let estimate = match &mut likelihood {
-            Some(own) => Auto::default().learn(own)?,
-            None => Auto::default().learn(driver)?,
+            Some(own) => auto.learn(own)?,
+            None => auto.learn(driver)?,
         };
+        let sampling_error = estimate.sample.ln_evidence_error();
+        let evidence_error =
+            (estimate.ln_evidence_error.powi(2) - sampling_error.powi(2)).max(0.0).sqrt();
         let emulator = likelihood.as_mut().map_or(&mut driver.emulator, |own| &mut own.emulator);
         let mut reason = posterior_shortfall(&estimate);
         let Some(background) = self.background(estimate).filter(|_| emulator.is_fitted()) else {
             return Ok(self.unknown(reason));
         };
         emulator.widen_modes(tuning::MODE_WIDENING)?;
-        let (mut model, mut tail) = (self.model(background)?, TailError::default());
+        let (mut model, mut tail) =
+            (self.model(background)?, TailError::new(self.plan.prior.dimension()));
         let last_call = driver.emulator.design.made() + self.max_runs();
         for turn in 1..=tuning::MAX_TURNS {
             let other =
@@ -163,14 +173,18 @@ impl<'l> Learning<'l> {
         }
         let emulator = likelihood.as_ref().map_or(&driver.emulator, |own| &own.emulator);
         reason = reason.or(tail.doubt.map(str::to_owned));
-        let mut found =
-            self.conclude(model, driver, &|points| emulator.best_guesses(points), reason)?;
-        found.add_surrogate_error(tail.variation);
-        let failed =
-            likelihood.as_ref().map_or(driver.evaluator.failures(), |own| own.evaluator.failures());
-        found.doubt(
-            (failed.count > 0 && hides_failure(emulator, &found)?).then_some(HIDDEN_BY_FAILED_RUNS),
-        );
+        let best = |points: &[f64]| emulator.best_guesses(points);
+        // If a run that gives no margins gives no likelihood either, the bound takes the surrogate's.
+        let if_answered =
+            |points: &[f64]| Ok(emulator.predict(points)?.iter().map(|own| own.value).collect());
+        let mut found = self.conclude(
+            model,
+            driver,
+            [&best, if likelihood.is_none() { &if_answered } else { &best }],
+            reason,
+        )?;
+        found.add_surrogate_error(tail.variation.hypot(evidence_error));
+        found.doubt(hides_failure(emulator, &found)?.then_some(HIDDEN_BY_FAILED_RUNS));
         Ok(found)
     }
 
@@ -183,18 +197,20 @@ impl<'l> Learning<'l> {
         found
     }
 
+    /// The second likelihood is for the upper bound.
     fn conclude(
         &mut self,
         mut model: FailureModel<'_>,
         driver: &Driver<'_, '_>,
-        ln_likelihoods: &LnLikelihoods<'_>,
+        [ln_likelihoods, for_bound]: [&LnLikelihoods<'_>; 2],
         reason: Option<String>,
     ) -> Result<FailureProbability, Error> {
         let (plan, design) = (self.plan, &driver.emulator.design);
         if reason.is_some() {
             model.emulator.receive(design, &model.background)?;
             // If this fit fails, the last one stands.
-            let _ = model.emulator.is_fitted() && model.emulator.fit().is_ok();
+            let _ = model.emulator.members.len() >= tuning::first_runs(plan.prior.dimension())
+                && model.emulator.fit().is_ok();
         }
         if !model.emulator.is_fitted() {
             return Ok(self.unknown(reason));
@@ -225,7 +241,12 @@ impl<'l> Learning<'l> {
         let has_data = event.data().is_some();
         failures.describe(&mut found, event, (plan, background), has_data, streams)?;
         found.sketch.add_runs(emulator, design)?;
-        if design.working().count() < design.runs.len() {
+        let failed = design.runs.len() - design.working().count();
+        if design.failures_are_scattered() {
+            let bound = (outcome.probability + failed as f64 / design.runs.len() as f64).min(1.0);
+            found.upper_bound = found.upper_bound.max(bound);
+        } else if failed > 0 {
+            let event = &mut Emulated::new(emulator, background, for_bound);
             event.failed_runs = Some(design);
             found.widen_to(&Outcome::of(event, tuning::FINAL_SAMPLES, plan.tolerance, streams)?);
         }
@@ -246,7 +267,5 @@ fn learn_tail(
 /// Whether runs of the likelihood may give no answer just beyond a design point, so that failures there are left out.
 fn hides_failure(emulator: &Emulator<'_>, found: &FailureProbability) -> Result<bool, Error> {
     let (design, beyond) = (&emulator.design, found.sketch.beyond_design_points(tuning::BEYOND));
-    let chances = design.chances(&design.transform.sites_of(&beyond)?);
-    Ok(!design.failures_are_scattered()
-        && (beyond.is_empty() || chances.iter().any(|own| own.failure > 0.5)))
+    Ok(design.regional_chances(&beyond)?.iter().any(|&chance| chance > 0.5))
 }

@@ -153,8 +153,11 @@ impl Plan<'_> {
         found.likelihood_calls = counted.map_or(0, Evaluator::calls);
         found.failed_likelihood_runs = likelihood.map_or(0, |own| own.failures().count);
         found.levels = limit_state.into_levels();
-        found.levels.truncate(found.level_count);
+        let later = found.levels.split_off(found.level_count);
         found.levels.retain(|level| level.probability.is_some());
+        if let Some(before) = &mut found.before_data {
+            before.levels = later.into_iter().filter(|level| level.probability.is_some()).collect();
+        }
         Ok(found)
     }
 }

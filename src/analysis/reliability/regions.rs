@@ -110,8 +110,10 @@ impl<'o> Failures<'o> {
                 stand_in_error += share * sd;
                 found.doubt(doubt);
             }
-            let point =
-                background.points(&design_point(event, (&offsets, &weights), &centre, streams)?);
+            let Some(offset) = design_point(event, (&offsets, &weights), &centre, streams)? else {
+                continue;
+            };
+            let point = background.points(&offset);
             let importance_factors = importance_factors(plan.prior, &point, (&means, &sds));
             found.regions.push(FailureRegion {
                 share,

@@ -26,6 +26,8 @@ pub struct FailureProbability {
     pub(super) upper_bound: f64,
     /// The upper end of the interval if failed runs are failures.
     upper_end: f64,
+    /// Whether the data ruled out a point on the way to failure.
+    pub(super) met_zero: bool,
     pub(super) unseen_share: Option<f64>,
     pub(super) calls: usize,
     pub(super) failed_runs: usize,
@@ -50,6 +52,7 @@ impl FailureProbability {
             surrogate_variation: 0.0,
             upper_bound: outcome.bound,
             upper_end: 0.0,
+            met_zero: outcome.met_zero,
             unseen_share: None,
             calls: 0,
             failed_runs: 0,
@@ -126,6 +129,7 @@ impl FailureProbability {
     }
 
     /// The separate ways to fail that have 0.5% of the probability or more, the most probable first.
+    /// One is left out if the calls ran out before its design point was found.
     pub fn regions(&self) -> &[FailureRegion] {
         &self.regions
     }

@@ -56,6 +56,14 @@ impl Sampled<'_, '_> {
         let (mut found, failures) =
             (FailureProbability::of(&outcome, plan.prior), Failures::of(&outcome, streams));
         found.level_count = self.models.limit_state.level_count();
+        if self.models.limit_state.failures().count > 0 {
+            self.failed_score = 1.0;
+            let upper = Outcome::of(self, size, plan.tolerance, streams)?;
+            self.failed_score = f64::NEG_INFINITY;
+            found.widen_to(&upper);
+            // A run that gives no margins then gives no likelihood either, so the bound cannot count it.
+            found.met_zero |= plan.is_shared() && upper.met_zero;
+        }
         if plan.system.margins() > 1 {
             let (points, weights) = failures.thinned(streams);
             let runs = self.run(&points)?;
@@ -64,20 +72,11 @@ impl Sampled<'_, '_> {
                 found.margin_shares = plan.system.shares(&rows, &weights);
             }
         }
-        if self.models.limit_state.failures().count > 0 && self.models.limit_state.halt().is_none()
-        {
-            self.failed_score = 1.0;
-            let upper = Outcome::of(self, size, plan.tolerance, streams)?;
-            self.failed_score = f64::NEG_INFINITY;
-            found.widen_to(&upper);
-        }
         let has_data = self.has_data;
         failures.describe(&mut found, self, (plan, &background), has_data, streams)?;
         let failed =
             self.models.likelihood.as_ref().unwrap_or(&self.models.limit_state).failures().count;
-        found.doubt(
-            (failed > 0 && outcome.met_zero).then_some(super::result::HIDDEN_BY_FAILED_RUNS),
-        );
+        found.doubt((failed > 0 && found.met_zero).then_some(super::result::HIDDEN_BY_FAILED_RUNS));
         Ok(found)
     }
 }

@@ -52,6 +52,15 @@ impl Start {
         Ok(Some(Self::resampled(&subset.into_sample(), &values, size, streams)))
     }
 
+    /// Each family's share of the evidence, beside a zero for its share of the event.
+    pub(super) fn shares(&self) -> Vec<[f64; 2]> {
+        let mut shares = vec![[0.0; 2]; self.families.len()];
+        self.families
+            .iter()
+            .for_each(|&family| shares[family][0] += 1.0 / self.families.len() as f64);
+        shares
+    }
+
     fn resampled(sample: &Sample, values: &[f64], size: usize, streams: &mut Streams) -> Self {
         let mut chosen = systematic(&sample.weights(), size, streams.stream().uniform());
         streams.stream().shuffle(&mut chosen);

@@ -21,12 +21,13 @@ const WIDENING: f64 = 1.3;
 const BISECTIONS: usize = 12;
 
 /// The design point of the region of these weighted `points`, for a background with this `centre`.
+/// `None` if the event ran dry.
 pub(crate) fn design_point(
     event: &mut impl Event,
     (points, weights): (&[f64], &[f64]),
     centre: &[f64],
     streams: &mut Streams,
-) -> Result<Vec<f64>, Error> {
+) -> Result<Option<Vec<f64>>, Error> {
     let dimension = centre.len();
     if dimension > MAX_DIMENSION {
         let mean = (0..dimension).map(|axis| dot(&column(points, dimension, axis), weights));
@@ -44,7 +45,10 @@ pub(crate) fn design_point(
             2.0_f64.powi(stage) * (value - 0.5 * dot(draw, draw)) + 0.5 * dot(normal, normal)
         };
         let ln_weights: Vec<f64> = values.iter().zip(pairs).map(ln_weight).collect();
-        if values.len() < size || normalised(&ln_weights).iter().all(|&weight| weight == 0.0) {
+        if values.len() < size {
+            return Ok(None);
+        }
+        if normalised(&ln_weights).iter().all(|&weight| weight == 0.0) {
             break;
         }
         (mean, covariance) = moments(&draws, &flattened(&ln_weights, 0.1 * size as f64));
@@ -57,15 +61,15 @@ fn onto_boundary(
     event: &mut impl Event,
     point: Vec<f64>,
     centre: &[f64],
-) -> Result<Vec<f64>, Error> {
+) -> Result<Option<Vec<f64>>, Error> {
     let at = |share: f64| -> Vec<f64> {
         point.iter().zip(centre).map(|(end, centre)| centre + share * (end - centre)).collect()
     };
     let (mut outside, mut inside) = (0.0, 1.0);
     for _ in 0..BISECTIONS {
         let middle = 0.5 * (outside + inside);
-        let is_in = event.scores(&at(middle))?.first().is_some_and(|&score| score >= 0.0);
-        *(if is_in { &mut inside } else { &mut outside }) = middle;
+        let Some(&score) = event.scores(&at(middle))?.first() else { return Ok(None) };
+        *(if score >= 0.0 { &mut inside } else { &mut outside }) = middle;
     }
-    Ok(at(inside))
+    Ok(Some(at(inside)))
 }

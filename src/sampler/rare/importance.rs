@@ -1,7 +1,7 @@
 //! Importance sampling about points that were found in an event (Kurtz and Song, 2013).
 
 use super::chains::Start;
-use super::{Event, Outcome, Restricted};
+use super::{Event, Outcome, Restricted, TOO_ROUGH};
 use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::kmeans;
@@ -135,7 +135,8 @@ impl Importance {
         Mixture::new(searched.dimension(), components.collect())
     }
 
-    /// Draws whose mean weight has this relative error. `None` if no mixture fits, or the target ran dry.
+    /// Draws whose mean weight has this relative error, if the target and the rounds last. `None` if no
+    /// mixture fits, or they ended before there was anything to go by.
     fn integrate(
         &self,
         target: &mut impl Target,
@@ -167,12 +168,12 @@ impl Importance {
                     self.refitted(&std::mem::take(&mut pool), &searched, &mut streams.stream());
                 refits += 1;
             } else if efficiency < LEAST_EFFICIENCY {
-                break;
+                return Ok(None);
             } else if effective >= LEAST_EFFECTIVE_SIZE && pool.ln_evidence_error() <= tolerance {
-                return Ok(Some(pool));
+                break;
             }
         }
-        Ok(None)
+        Ok(Some(pool).filter(|own| own.kish_size() >= LEAST_EFFECTIVE_SIZE))
     }
 
     /// The event's share of the evidence, if both can be integrated.
@@ -195,13 +196,17 @@ impl Importance {
             };
             (ln_evidence, error) = (draws.ln_evidence(), draws.ln_evidence_error());
         }
-        let (mut target, rest) =
-            (Restricted(event, false), (tolerance.powi(2) - error * error).sqrt());
+        let (mut target, rest) = (
+            Restricted(event, false),
+            (tolerance.powi(2) - error * error).sqrt().max(0.5 * tolerance),
+        );
         Ok(self.integrate(&mut target, hits, (size, rest), streams)?.map(|hits| {
             let probability = (hits.ln_evidence() - ln_evidence).exp().min(1.0);
+            let coefficient_of_variation = hits.ln_evidence_error().hypot(error);
             Outcome {
                 probability,
-                coefficient_of_variation: hits.ln_evidence_error().hypot(error),
+                coefficient_of_variation,
+                shortfall: (coefficient_of_variation > tolerance).then_some(TOO_ROUGH),
                 bound: probability,
                 hits,
                 met_zero: target.1,

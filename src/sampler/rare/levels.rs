@@ -104,8 +104,7 @@ impl Descent {
         let (hits, size) = (self.chains.hits(), start.families.len());
         let families: Vec<usize> =
             hits.iter().map(|&hit| start.families[self.chains.origins[hit]]).collect();
-        let mut shares = vec![[0.0; 2]; size];
-        start.families.iter().for_each(|&family| shares[family][0] += 1.0 / size as f64);
+        let mut shares = start.shares();
         families.iter().for_each(|&family| shares[family][1] += 1.0 / hits.len() as f64);
         let probability =
             self.probability * hits.len() as f64 / self.chains.scores.len().max(1) as f64;
@@ -183,6 +182,10 @@ impl Pass {
             }
         }
         Ok(descent.finish(start))
+    }
+
+    pub(super) fn is_cut(&self) -> bool {
+        matches!(self.shortfall, Some((Shortfall::CutShort, _)))
     }
 
     /// The hits, with weights whose mean over the draws is the probability.

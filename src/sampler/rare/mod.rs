@@ -13,7 +13,7 @@ mod widening;
 
 use self::chains::Start;
 use self::importance::Importance;
-use self::levels::{Pass, Schedule, Shortfall};
+use self::levels::{Pass, Schedule};
 use super::{Sample, Target};
 use crate::error::Error;
 use crate::evaluate::Level;
@@ -27,6 +27,9 @@ const FEWEST_SAMPLES: usize = 100;
 const MAX_MIXTURE_DIMENSION: usize = 128;
 /// The standard errors by which an estimate may fall short of a search's.
 const DISAGREEMENT: f64 = 4.0;
+/// As the only check on the levels, widening is repeated up to so many times, until it has this error.
+const MAX_WIDENINGS: usize = 16;
+const WIDENING_ERROR: f64 = 0.1;
 
 /// An event in standard normal space, with the data that condition it.
 pub(crate) trait Event {
@@ -121,13 +124,29 @@ impl Searches {
         found.filter(|own| own.probability > 0.0).map(Pass::sample).collect()
     }
 
-    /// Whether a search found clearly more than this estimate.
-    fn refute(&self, outcome: &Outcome) -> bool {
-        [&self.along_levels, &self.by_widening].into_iter().any(|search| {
-            let (found, error) = passes::pooled(std::slice::from_ref(search));
-            (found / outcome.probability).ln()
-                > DISAGREEMENT * error.hypot(outcome.coefficient_of_variation)
-        })
+    /// Whether more widened draws find clearly more than passes through the levels did.
+    fn widening_refutes(
+        &self,
+        outcome: &Outcome,
+        event: &mut impl Event,
+        streams: &mut Streams,
+    ) -> Result<bool, Error> {
+        let mut passes = vec![self.by_widening.clone()];
+        while passes.len() < MAX_WIDENINGS {
+            let (found, error) = passes::pooled(&passes);
+            if error <= WIDENING_ERROR || found * (2.0 * error.min(1.0)).exp() < outcome.probability
+            {
+                break;
+            }
+            let start = Start::draw(event, self.start.values.len(), streams)?;
+            let pass = start
+                .map(|own| widening::search(event, &own, self.schedule.steps, streams))
+                .transpose()?;
+            // A check that could not be finished has not been passed.
+            let Some(pass) = pass.filter(|own| !own.is_cut()) else { return Ok(true) };
+            passes.push(pass);
+        }
+        Ok(refutes(&passes, outcome))
     }
 
     /// The larger of the two estimates, for want of a better one.
@@ -135,7 +154,13 @@ impl Searches {
         let (levels, widened) = (&self.along_levels, &self.by_widening);
         let best = if widened.probability > levels.probability { widened } else { levels };
         let (probability, coefficient_of_variation) = passes::pooled(std::slice::from_ref(best));
-        let bound = best.shortfall.map_or(probability, |(_, bound)| bound);
+        let mut bound = best.shortfall.map_or(probability, |(_, bound)| bound);
+        if widened.is_cut() {
+            // Only the first level has then looked where the slope does not lead.
+            bound = bound
+                .max(3.0 / self.start.families.iter().max().map_or(1.0, |&last| last as f64 + 1.0))
+                .min(1.0);
+        }
         Outcome {
             probability,
             coefficient_of_variation,
@@ -154,9 +179,7 @@ impl Searches {
         tolerance: f64,
         streams: &mut Streams,
     ) -> Result<Outcome, Error> {
-        let ends =
-            [&self.along_levels, &self.by_widening].map(|own| own.shortfall.map(|own| own.0));
-        if ends.contains(&Some(Shortfall::CutShort)) {
+        if self.along_levels.is_cut() || self.by_widening.is_cut() {
             return Ok(self.as_outcome(CUT_SHORT));
         }
 
@@ -175,7 +198,10 @@ impl Searches {
             };
             let found =
                 importance.probability(event, &self.start, &hits, (size, tolerance), streams)?;
-            if let Some(outcome) = found.filter(|outcome| !self.refute(outcome)) {
+            let searches = [&self.along_levels, &self.by_widening].map(std::slice::from_ref);
+            if let Some(outcome) =
+                found.filter(|own| !searches.iter().any(|search| refutes(search, own)))
+            {
                 return Ok(outcome);
             }
         }
@@ -186,12 +212,20 @@ impl Searches {
         let outcome = passes::repeat(event, &mut self.schedule, size, tolerance, streams)?;
         Ok(match outcome.shortfall {
             Some(shortfall) if outcome.probability == 0.0 => self.as_outcome(shortfall),
-            None if self.refute(&outcome) => self.as_outcome(missed),
+            None if self.widening_refutes(&outcome, event, streams)? => self.as_outcome(missed),
             _ => outcome,
         })
     }
 }
 
+/// Whether these passes found clearly more than this estimate.
+fn refutes(passes: &[Pass], outcome: &Outcome) -> bool {
+    let (found, error) = passes::pooled(passes);
+    (found / outcome.probability).ln()
+        > DISAGREEMENT * error.hypot(outcome.coefficient_of_variation)
+}
+
+const TOO_ROUGH: &str = "the passes reached their limit before the coefficient of variation";
 const CUT_SHORT: &str = "the levels did not reach the posterior";
 
 impl Outcome {

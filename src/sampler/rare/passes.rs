@@ -1,8 +1,8 @@
 //! Passes through fixed levels, pooled until their error is small, with longer chains if they mix badly.
 
 use super::chains::Start;
-use super::levels::{Pass, Schedule, Shortfall};
-use super::{CUT_SHORT, Event, Outcome};
+use super::levels::{Pass, Schedule};
+use super::{CUT_SHORT, Event, Outcome, TOO_ROUGH};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::numerics::random::Streams;
@@ -32,9 +32,7 @@ pub(super) fn repeat(
         let start = Start::draw(event, size, streams)?;
         let pass = start.map(|own| Pass::following(event, &own, schedule, streams)).transpose()?;
         // A pass that finds no event is a valid estimate of zero.
-        let Some(mut pass) =
-            pass.filter(|own| !matches!(own.shortfall, Some((Shortfall::CutShort, _))))
-        else {
+        let Some(mut pass) = pass.filter(|own| !own.is_cut()) else {
             return Ok(Outcome { shortfall: Some(CUT_SHORT), ..outcome });
         };
         if passes.is_empty() || outcome.hits.families.is_empty() {
@@ -55,8 +53,7 @@ pub(super) fn repeat(
             return Ok(outcome);
         }
     }
-    let shortfall = Some("the passes reached their limit before the coefficient of variation");
-    Ok(Outcome { shortfall, ..outcome })
+    Ok(Outcome { shortfall: Some(TOO_ROUGH), ..outcome })
 }
 
 /// The probability that whole passes give together, and its coefficient of variation.

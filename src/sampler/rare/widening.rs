@@ -69,7 +69,12 @@ pub(super) fn search(
         vec![0.0; dimension]
     };
     let mut event = Stretched { event, centre, factor: 1.0 };
-    let nothing = |shortfall| Pass { shortfall: Some((shortfall, 1.0)), ..Pass::default() };
+    let nothing = |shortfall| Pass {
+        shortfall: Some((shortfall, 1.0)),
+        ln_evidence: start.ln_evidence,
+        shares: start.shares(),
+        ..Pass::default()
+    };
 
     let mut best: Option<(f64, Chains, f64)> = None;
     for factor in STRETCHES {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::FailureModel;
 use super::error::ProbabilityError;
-use super::tracing::View;
+use super::tracing::{Traced, View};
 use crate::active::acquisition::Batch;
 use crate::active::background::LnLikelihoods;
 use crate::active::design::Design;
@@ -20,7 +20,8 @@ use crate::tuning::tracing::{DIP, DIP_SHARE};
 enum Aim {
     /// To rule out directions, by the run's sign.
     Explore,
-    Trace,
+    /// The run in this place among those that a local search wants.
+    Trace(usize),
     Refine,
 }
 
@@ -95,16 +96,20 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
             if emulator.design.runs.is_empty() {
                 offsets[..dimension].fill(0.0);
             }
+            if model.emulator.members.is_empty() {
+                offsets.extend(model.background.minor_modes());
+            }
             return Ok(model.background.points(&offsets));
         }
-        for point in model.background.points(&model.tracing.wanted()).chunks_exact(dimension) {
-            self.aims.extend(batch.add(point)?.then_some(Aim::Trace));
+        let wanted = model.background.points(&model.tracing.wanted());
+        for (place, point) in wanted.chunks_exact(dimension).enumerate() {
+            self.aims.extend(batch.add(point)?.then_some(Aim::Trace(place)));
         }
         // Another region would change the accuracy that is needed, so the directions come before the last digits.
         for place in self.aims.len()..size {
             let is_turn = (emulator.design.made() + place).is_multiple_of(tuning::EXPLORING_TURN);
             let explores = !model.is_explored() && (!model.is_rough() || is_turn);
-            if explores && model.add_exploring(&mut batch, streams)? {
+            if explores && model.add_exploring(&emulator.design, &mut batch, streams)? {
                 self.aims.push(Aim::Explore);
             } else if model.add_refining(&mut batch, place, streams)? {
                 self.aims.push(Aim::Refine);
@@ -136,13 +141,16 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
             }
 
             match aim {
-                Aim::Trace => traced.push((run, margins)),
+                Aim::Trace(place) => traced.push(Traced { place, run, margins }),
                 Aim::Explore
                     if !fails
                         && surprise < -DIP
                         && -surprise * predicted.sd > DIP_SHARE * predicted.mean =>
                 {
                     model.tracing.note_dip(model.background.whitened(point), margins);
+                }
+                Aim::Explore if fails && predicted.distance() < -tuning::BAND => {
+                    model.foreseen.extend(model.background.whitened(point))
                 }
                 _ => {}
             }

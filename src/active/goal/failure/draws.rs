@@ -20,7 +20,7 @@ pub(crate) struct Emulated<'v> {
     data: Option<Whitened<'v>>,
     /// The sds by which each margin is lowered.
     sds: f64,
-    /// With the runs' classifier, it is failure too where a run would give no answer.
+    /// With the runs' classifier, it is failure too where a run may give no answer.
     pub failed_runs: Option<&'v Design<'v>>,
 }
 
@@ -49,8 +49,9 @@ impl Event for Emulated<'_> {
         let points = self.background.points(offsets);
         let mut scores = self.emulator.scores(&points, self.sds)?;
         if let Some(design) = self.failed_runs {
-            let chances = design.chances(&design.transform.sites_of(&points)?);
-            let failing = scores.iter_mut().zip(chances).filter(|(_, own)| own.failure > 0.5);
+            let chances = design.regional_chances(&points)?;
+            let failing =
+                scores.iter_mut().zip(chances).filter(|(_, own)| *own > tuning::MAY_GIVE_NO_ANSWER);
             failing.for_each(|(score, _)| *score = 1.0);
         }
         Ok(scores)

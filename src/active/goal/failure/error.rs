@@ -34,9 +34,9 @@ impl ProbabilityError {
     ) -> Result<Self, Error> {
         let (probability, points) = (draws.probability(), background.points(&draws.offsets));
         // No run can lower the error where the model gives no answer. The upper bound covers it.
-        let chances = design.chances(&design.transform.sites_of(&points)?);
+        let chances = design.regional_chances(&points)?;
         let answerable = |mut ln_weights: Vec<f64>| {
-            let hopeless = ln_weights.iter_mut().zip(&chances).filter(|(_, own)| own.failure > 0.5);
+            let hopeless = ln_weights.iter_mut().zip(&chances).filter(|(_, own)| **own > 0.5);
             hopeless.for_each(|(ln_weight, _)| *ln_weight = f64::NEG_INFINITY);
             ln_weights
         };

@@ -38,6 +38,9 @@ pub(crate) struct FailureModel<'a> {
     /// All directions, and those that are open.
     directions: Directions,
     open: Directions,
+    /// The offsets of exploring runs that failed as predicted. They are chosen only where the known
+    /// boundary leaves no room for a safe one, and rule out directions in its place.
+    foreseen: Vec<f64>,
     tracing: Tracing,
     confirmation: Confirmation,
     sequence: Sobol,
@@ -63,6 +66,7 @@ impl<'a> FailureModel<'a> {
             error: ProbabilityError::default(),
             open: directions.clone(),
             directions,
+            foreseen: Vec::new(),
             tracing: Tracing::default(),
             confirmation: Confirmation::default(),
             sequence: Sobol::new(dimension, &mut streams.stream()),
@@ -163,14 +167,11 @@ impl<'a> FailureModel<'a> {
             .map(|own| own.0)
             .collect();
         open.rule_out(&background.whitened(&gather(&emulator.points, background.dimension, &safe)));
-        // A run that gave no answer cannot be bettered, and the upper bound counts it as a failure.
-        let unanswered = design.runs.iter().filter(|run| !run.worked());
-        open.rule_out(
-            &background.whitened(&unanswered.flat_map(|run| run.point.clone()).collect::<Vec<_>>()),
-        );
-        // Failure that the surrogate predicts is not unseen.
-        let scores = emulator.scores(&background.points(&open.design_points()), 0.0)?;
-        open.retain(|direction, _| scores[direction] < 0.0);
+        open.rule_out(&self.foreseen);
+        // Failure that the surrogate predicts is not unseen, nor is a region whose runs give no answer.
+        let points = background.points(&open.design_points());
+        let (scores, chances) = (emulator.scores(&points, 0.0)?, design.regional_chances(&points)?);
+        open.retain(|direction, _| scores[direction] < 0.0 && chances[direction] <= 0.5);
         Ok(open)
     }
 
@@ -202,14 +203,16 @@ impl<'a> FailureModel<'a> {
     /// Adds the run that rules out most directions, among those predicted to be safe.
     fn add_exploring(
         &mut self,
+        design: &Design<'_>,
         batch: &mut Batch<'_, '_>,
         streams: &mut Streams,
     ) -> Result<bool, Error> {
         let (offsets, dimension) = (self.open.candidates(streams), self.background.dimension);
         let points = self.background.points(&offsets);
         let pairs = offsets.chunks_exact(dimension).zip(self.emulator.predict(&points)?);
-        let scores = pairs.map(|(offset, own)| {
-            self.open.gain(offset).ln() + normal::ln_cdf(own.distance().max(-30.0))
+        let scores = pairs.zip(design.regional_chances(&points)?).map(|((offset, own), chance)| {
+            (self.open.gain(offset) * (1.0 - chance)).ln()
+                + normal::ln_cdf(own.distance().max(-30.0))
         });
         let best = batch.add_best(&points, scores.collect(), Spacing::None)?;
         self.open.rule_out(best.map_or(&[], |best| row(&offsets, dimension, best)));

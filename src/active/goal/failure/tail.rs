@@ -1,18 +1,19 @@
 //! Runs of the likelihood where the failure region meets the posterior, which is often far in its tail.
 //!
 //! An error of `z` sds in `ln L` changes a draw's mass by `sd · z` of itself. Over the failing draws
-//! that is an [`IntegralError`]. The evidence's own error is the posterior goal's concern.
+//! that is an [`IntegralError`]. They are drawn with `ln L` raised by some sds, or a region that the
+//! surrogate wrongly rules out would never be looked at. The evidence's own error is the posterior goal's concern.
 
 use std::ops::Range;
 
 use super::FailureModel;
-use super::draws::Emulated;
+use super::draws::{Emulated, Tracker};
 use crate::active::acquisition::Batch;
 use crate::active::acquisition::integral::IntegralError;
 use crate::active::acquisition::posterior::VarianceReduction;
 use crate::active::design::Design;
-use crate::active::emulator::Emulator;
 use crate::active::emulator::region::deepest;
+use crate::active::emulator::{Emulator, Prediction};
 use crate::active::goal::confirmation::Confirmation;
 use crate::active::goal::{Goal, Standing};
 use crate::error::Error;
@@ -22,14 +23,32 @@ use crate::numerics::weights::{distinct_draws, normalised};
 use crate::tuning::failure as tuning;
 
 /// What is known of the likelihood's error where failure lies.
-#[derive(Default)]
 pub(crate) struct TailError {
+    tracker: Tracker,
     integral: IntegralError,
     /// The error that it causes, over the probability.
     pub variation: f64,
     confirmation: Confirmation,
     /// Why even an accurate tail would not be enough.
     pub doubt: Option<&'static str>,
+}
+
+impl TailError {
+    pub(crate) fn new(dimension: usize) -> Self {
+        let (integral, confirmation) = Default::default();
+        Self {
+            tracker: Tracker::new(dimension),
+            integral,
+            variation: 0.0,
+            confirmation,
+            doubt: None,
+        }
+    }
+}
+
+/// How much higher `ln L` may well be.
+fn rise(prediction: Prediction) -> f64 {
+    (tuning::BAND * prediction.sd).min(tuning::LARGEST_RISE)
 }
 
 pub(crate) struct AccurateTail<'g, 'a> {
@@ -43,11 +62,18 @@ impl<'e> Goal<'e> for AccurateTail<'_, '_> {
         emulator: &Emulator<'e>,
         streams: &mut Streams,
     ) -> Result<Standing, Error> {
-        let FailureModel { emulator: limit_state, background, tracker, draws, .. } =
-            &mut *self.model;
-        let ln_likelihoods = |points: &[f64]| emulator.best_guesses(points);
-        *draws = tracker
-            .follow(&mut Emulated::new(limit_state, background, &ln_likelihoods), streams)?;
+        let FailureModel { emulator: limit_state, background, .. } = &*self.model;
+        let raised = |points: &[f64]| {
+            Ok(emulator
+                .predict(points)?
+                .into_iter()
+                .map(|own| own.ln_likelihood() + rise(own))
+                .collect())
+        };
+        let draws = self
+            .error
+            .tracker
+            .follow(&mut Emulated::new(limit_state, background, &raised), streams)?;
         let (chosen, masses): (Vec<usize>, Vec<f64>) = distinct_draws(
             &normalised(&draws.failing()),
             tuning::SHORTLIST,
@@ -56,16 +82,19 @@ impl<'e> Goal<'e> for AccurateTail<'_, '_> {
         .into_iter()
         .unzip();
         let points = background.points(&gather(&draws.offsets, background.dimension, &chosen));
+        let predictions = emulator.predict(&points)?;
+        let plain: Vec<f64> =
+            masses.iter().zip(&predictions).map(|(mass, &own)| mass * (-rise(own)).exp()).collect();
+        let total: f64 = plain.iter().sum();
         let reaches = deepest(emulator.modes(), &emulator.design.transform.sites_of(&points)?);
         let on_rim: f64 =
-            reaches.iter().zip(&masses).filter(|own| own.0.1 > tuning::RIM).map(|own| own.1).sum();
+            reaches.iter().zip(&plain).filter(|own| own.0.1 > tuning::RIM).map(|own| own.1).sum();
         let beyond = "failure lies further from the posterior's modes than their surrogates reach";
-        self.error.doubt = (on_rim > self.model.tolerance).then_some(beyond);
-        let predictions = emulator.predict(&points)?;
+        self.error.doubt = (on_rim > self.model.tolerance * total).then_some(beyond);
         let shares = masses
             .iter()
-            .zip(&predictions)
-            .map(|(mass, own)| mass * own.sd.min(tuning::LARGEST_SD).exp_m1())
+            .zip(&plain)
+            .map(|(raised, plain)| (raised - plain) / (tuning::BAND * total))
             .collect();
         let term =
             emulator.error_correlations(&points, &predictions)?.map(|own| VarianceReduction {
@@ -87,6 +116,9 @@ impl<'e> Goal<'e> for AccurateTail<'_, '_> {
         streams: &mut Streams,
     ) -> Result<Vec<f64>, Error> {
         let mut batch = Batch::new(&emulator.design);
+        if self.error.variation > tuning::ROUGH {
+            self.error.tracker.runs_at_search = 0;
+        }
         self.model.outcome = None;
         for _ in 0..size {
             let _ = self.error.integral.add_best(&mut batch)?

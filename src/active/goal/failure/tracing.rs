@@ -38,6 +38,13 @@ impl View<'_> {
     }
 }
 
+/// A run that a search wanted: its place among those, its index in the design, and its margins.
+pub(super) struct Traced {
+    pub place: usize,
+    pub run: usize,
+    pub margins: Vec<f64>,
+}
+
 #[derive(Debug)]
 struct Search {
     offset: Vec<f64>,
@@ -130,34 +137,28 @@ impl Tracing {
             .map_or_else(|| (0..offset.len()).flat_map(moved).collect(), |trial| trial.0.clone())
     }
 
-    /// Takes in the design's `runs` of those offsets, with their margins. The search ends if any is missing.
-    pub(super) fn receive(
-        &mut self,
-        view: View<'_>,
-        runs: &[(usize, Vec<f64>)],
-    ) -> Result<(), Error> {
-        let expected = self.wanted().len() / view.background.dimension;
-        self.settled.extend(runs.iter().map(|run| run.0));
-        let Some(mut search) = self.search.take().filter(|_| runs.len() == expected) else {
-            return Ok(());
-        };
+    /// Takes in those of the runs that gave an answer. A missing difference counts as no slope, and a
+    /// missing trial as a safe one.
+    pub(super) fn receive(&mut self, view: View<'_>, runs: &[Traced]) -> Result<(), Error> {
+        self.settled.extend(runs.iter().map(|own| own.run));
+        let Some(mut search) = self.search.take() else { return Ok(()) };
         let system = view.emulator.system;
         let Some((trial, halvings)) = search.trial.take() else {
             let (margin, value) = system.critical(|own| search.margins[own]);
-            let slope = |(run, &coordinate): (&(usize, Vec<f64>), &f64)| {
-                (run.1[margin] - value) / difference(coordinate)
-            };
-            let gradient: Vec<f64> = runs.iter().zip(&search.offset).map(slope).collect();
+            let mut gradient = vec![0.0; search.offset.len()];
+            for &Traced { place, ref margins, .. } in runs {
+                gradient[place] = (margins[margin] - value) / difference(search.offset[place]);
+            }
             search.trial = self.target(view, &search, (value, gradient))?.map(|target| (target, 0));
             self.search = Some(search).filter(|own| own.trial.is_some());
             return Ok(());
         };
-        if system.fails(&runs[0].1) {
+        if let Some(run) = runs.first().filter(|own| system.fails(&own.margins)) {
             let goes_on =
                 length(&trial) > view.distance + tuning::NEAR && search.steps < tuning::MAX_STEPS;
             self.search = goes_on.then(|| Search {
                 offset: trial,
-                margins: runs[0].1.clone(),
+                margins: run.margins.clone(),
                 trial: None,
                 steps: search.steps + 1,
             });
