@@ -402,6 +402,8 @@ pub(crate) mod failure {
     /// is assumed once the surrogate's mean sd at that distance is this share of the margins' size.
     pub(crate) const UNSEEN_CURVATURE: f64 = 0.75;
     pub(crate) const DOUBT_FOR_CURVATURE: f64 = 0.075;
+    /// A smaller one is rounding error.
+    pub(crate) const EXACT: f64 = 1e-6;
     /// Within this multiple of the tolerance, typical failures are run as tests.
     pub(crate) const NEARLY_MET: f64 = 1.5;
     /// The share of the directions that may stay open.

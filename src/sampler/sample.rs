@@ -63,6 +63,23 @@ impl Sample {
         effective_size(&self.weights())
     }
 
+    /// The largest relative standard error of a coordinate's sd. A few points far out can set it, and
+    /// hardly move the mean.
+    pub(super) fn sd_error(&self) -> f64 {
+        let (weights, dimension) =
+            (self.weights(), self.points.len() / self.ln_weights.len().max(1));
+        let error = |axis| {
+            let values = column(&self.points, dimension, axis);
+            let (mean, sd) = mean_and_sd(&values, &weights);
+            let terms =
+                values.iter().zip(&weights).map(|(x, w)| w * (((x - mean) / sd).powi(2) - 1.0));
+            let pulls = family_sums(&self.families, terms);
+            0.5 * dot(&pulls, &pulls).sqrt()
+        };
+        // `max` passes over the NaN of a constant.
+        (0..dimension).map(error).fold(0.0, f64::max)
+    }
+
     pub(crate) fn effective_size(&self) -> f64 {
         correlated_effective_size(&self.points, &self.weights(), &self.families)
     }
@@ -109,6 +126,16 @@ mod tests {
     use super::*;
     use crate::numerics::random::Streams;
     use approx::assert_relative_eq;
+
+    #[test]
+    fn one_far_point_makes_an_sd_unsure() {
+        let mut sample =
+            Sample::independent(Streams::new(0).normal_points(5000, 1), vec![0.0; 5000]);
+        // For normal points it is 1 / √(2 n), and its estimate scatters by √(14 / n) / 2 of that.
+        assert!((sample.sd_error() / 0.01 - 1.0).abs() < 4.5 * 0.027);
+        sample.points[0] = 100.0;
+        assert!(sample.sd_error() > 0.3 && sample.effective_size() > 4000.0);
+    }
 
     #[test]
     fn copies_of_a_point_add_no_information() {

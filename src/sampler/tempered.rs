@@ -10,6 +10,8 @@ use crate::numerics::random::Streams;
 
 /// The passes that must agree, if so many are allowed.
 const MIN_PASSES: usize = 3;
+/// The squared relative error that an sd may have, times the effective size: ten times a normal sample's.
+const SD_VARIANCE: f64 = 5.0;
 /// A small pass is a rough look, and its kernel too rough to repay many sweeps.
 const PARTICLES_PER_SWEEP: usize = 100;
 /// The limits of that bound on the sweeps of a stage. Past the upper one, more particles do more.
@@ -23,6 +25,8 @@ pub(crate) struct Tempering {
     pub max_particles: usize,
     pub effective_size: f64,
     pub ln_evidence_error: f64,
+    /// Whether the sds must be sure too.
+    pub checks_sds: bool,
     pub max_passes: usize,
     pub max_stages: usize,
 }
@@ -34,6 +38,7 @@ impl Default for Tempering {
             max_particles: usize::MAX,
             effective_size: 2000.0,
             ln_evidence_error: 0.05,
+            checks_sds: true,
             max_passes: 8,
             max_stages: 500,
         }
@@ -82,6 +87,10 @@ impl Tempering {
                 pool.families.iter_mut().for_each(|family| *family = pass_of(*family));
             }
             shortfall = tolerances.record_shortfall(&pool, target);
+            if self.checks_sds {
+                shortfall =
+                    shortfall.max(self.effective_size * pool.sd_error().powi(2) / SD_VARIANCE);
+            }
             if !agreed {
                 let reason =
                     "independent passes disagree, so a mode or a tail needs more particles";
@@ -111,6 +120,7 @@ mod tests {
         max_particles: 500,
         effective_size: 100.0,
         ln_evidence_error: 0.5,
+        checks_sds: false,
         max_passes: 1,
         max_stages: 100,
     };

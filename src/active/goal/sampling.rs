@@ -170,6 +170,7 @@ impl Sampler {
             max_passes: effective_size.map_or(1, |_| tuning::MAX_PASSES),
             max_particles: tuning::MAX_PARTICLES,
             max_stages: tuning::MAX_STAGES,
+            checks_sds: false,
             ..Tempering::default()
         };
         // Tempering from the mixture would never visit what that has missed, such as a funnel's neck.

@@ -139,16 +139,18 @@ impl<'a> FailureModel<'a> {
             &mut streams.stream(),
         )?;
         self.error.variation *= self.confirmation.calibration();
-        self.open = self.open_directions(design)?;
-        if self.is_rough() {
+        let doubt;
+        (self.open, doubt) = self.open_directions(design)?;
+        // A surrogate that fits every run exactly explains them all.
+        if self.is_rough() || doubt < tuning::EXACT {
             return Ok(());
         }
         let view = View { emulator, background, distance: self.open.distance };
         self.tracing.look(view, &self.draws, &mut streams.stream())
     }
 
-    /// The directions in which a way to fail that matters could lie unseen.
-    fn open_directions(&self, design: &Design<'_>) -> Result<Directions, Error> {
+    /// The directions in which a way to fail that matters could lie unseen, and the surrogate's mean sd out there.
+    fn open_directions(&self, design: &Design<'_>) -> Result<(Directions, f64), Error> {
         let (emulator, background, mut open) =
             (&self.emulator, &self.background, self.directions.clone());
         let unseen =
@@ -172,7 +174,7 @@ impl<'a> FailureModel<'a> {
         let points = background.points(&open.design_points());
         let (scores, chances) = (emulator.scores(&points, 0.0)?, design.regional_chances(&points)?);
         open.retain(|direction, _| scores[direction] < 0.0 && chances[direction] <= 0.5);
-        Ok(open)
+        Ok((open, doubt))
     }
 
     /// Whether the error is too large to tell at what distance an unseen region would matter.
