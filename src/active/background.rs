@@ -87,21 +87,34 @@ impl Background {
         )
     }
 
-    /// The likelihood over offsets, unless this is the prior.
+    /// From `ln L` at points, the likelihood over offsets that gives the same posterior and evidence if
+    /// those are standard normal.
+    pub(crate) fn ln_likelihoods(
+        &self,
+        offsets: &[f64],
+        of_points: impl FnOnce(&[f64]) -> Result<Vec<f64>, Error>,
+    ) -> Result<Vec<f64>, Error> {
+        let Some((frame, _)) = &self.posterior else { return of_points(offsets) };
+        let (points, ln_volume) = (self.points(offsets), frame.ln_volume());
+        let pairs = points.chunks_exact(self.dimension).zip(offsets.chunks_exact(self.dimension));
+        let value = |(value, (point, offset)): (f64, (&[f64], &[f64]))| {
+            value + ln_volume + 0.5 * (dot(offset, offset) - dot(point, point))
+        };
+        Ok(of_points(&points)?.into_iter().zip(pairs).map(value).collect())
+    }
+
+    /// The same as a target, unless this is the prior.
     pub(crate) fn data<'d>(
         &'d self,
         ln_likelihoods: &'d LnLikelihoods<'d>,
     ) -> Option<Whitened<'d>> {
-        let ln_volume = self.posterior.as_ref()?.0.ln_volume();
-        Some(Whitened { background: self, ln_likelihoods, ln_volume })
+        self.posterior.is_some().then_some(Whitened { background: self, ln_likelihoods })
     }
 }
 
-/// The likelihood that gives the same posterior and evidence if the offsets are standard normal.
 pub(crate) struct Whitened<'d> {
     background: &'d Background,
     ln_likelihoods: &'d LnLikelihoods<'d>,
-    ln_volume: f64,
 }
 
 impl Target for Whitened<'_> {
@@ -110,12 +123,7 @@ impl Target for Whitened<'_> {
     }
 
     fn evaluate(&mut self, offsets: &[f64]) -> Result<Vec<f64>, Error> {
-        let (points, dimension) = (self.background.points(offsets), self.dimension());
-        let pairs = points.chunks_exact(dimension).zip(offsets.chunks_exact(dimension));
-        let value = |(value, (point, offset)): (f64, (&[f64], &[f64]))| {
-            value + self.ln_volume + 0.5 * (dot(offset, offset) - dot(point, point))
-        };
-        Ok((self.ln_likelihoods)(&points)?.into_iter().zip(pairs).map(value).collect())
+        self.background.ln_likelihoods(offsets, self.ln_likelihoods)
     }
 }
 

@@ -273,3 +273,14 @@ fn wherever_a_budget_ends_the_result_claims_no_more_than_it_knows() -> Result<()
     }
     Ok(())
 }
+
+#[test]
+fn a_thin_slanted_posterior_does_not_hold_the_chains_back() -> Result<(), Error> {
+    let (prior, sum) = (standard_normal(2), |x: &[f64]| x[0] + x[1]);
+    let likelihood = Observations::new(sum, vec![1.0], Noise::gaussian(0.001)?)?;
+    let analysis = || Reliability::new(&prior, |x: &[f64]| 6.0 - x[0] + x[1]).given(&likelihood);
+    for found in [analysis().run()?, analysis().active_learning().run()?] {
+        assert_estimates(&found, phi(-6.0 / 2.0_f64.sqrt()));
+    }
+    Ok(())
+}

@@ -12,14 +12,20 @@ use crate::numerics::points::column;
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{equal, mean_and_sd, quantiles};
 use crate::prior;
-use crate::sampler::Target;
-use crate::sampler::rare::{Event, Outcome};
+use crate::sampler::rare::{Event, Outcome, posterior_sample};
+use crate::sampler::{Sample, Target};
+
+/// Chains that step along the axes stick in a thin, slanted posterior, so they work in its own
+/// coordinates. Above this dimension a sample's covariance is too noisy for that.
+const MAX_WHITENED_DIMENSION: usize = 30;
 
 /// Failure by the true model.
 struct Sampled<'s, 'm> {
     plan: &'s Plan<'s>,
     models: &'s mut Models<'m>,
     has_data: bool,
+    /// The samplers work in its offsets.
+    background: &'s Background,
     /// The score of a run that gives no answer.
     failed_score: f64,
     /// Each margin's spread over the first samples.
@@ -51,7 +57,7 @@ impl Sampled<'_, '_> {
     }
 
     fn analyse(&mut self, size: usize, streams: &mut Streams) -> Result<FailureProbability, Error> {
-        let (plan, background) = (self.plan, Background::prior(self.plan.prior.dimension()));
+        let (plan, background) = (self.plan, self.background);
         let outcome = Outcome::of(self, size, plan.tolerance, streams)?;
         let (mut found, failures) =
             (FailureProbability::of(&outcome, plan.prior), Failures::of(&outcome, streams));
@@ -65,15 +71,15 @@ impl Sampled<'_, '_> {
             found.met_zero |= plan.is_shared() && upper.met_zero;
         }
         if plan.system.margins() > 1 {
-            let (points, weights) = failures.thinned(streams);
-            let runs = self.run(&points)?;
+            let (offsets, weights) = failures.thinned(streams);
+            let runs = self.run(&background.points(&offsets))?;
             if runs.len() == weights.len() {
                 let rows: Vec<f64> = runs.into_iter().flat_map(|run| run.1).collect();
                 found.margin_shares = plan.system.shares(&rows, &weights);
             }
         }
         let has_data = self.has_data;
-        failures.describe(&mut found, self, (plan, &background), has_data, streams)?;
+        failures.describe(&mut found, self, (plan, background), has_data, streams)?;
         let failed =
             self.models.likelihood.as_ref().unwrap_or(&self.models.limit_state).failures().count;
         found.doubt((failed > 0 && found.met_zero).then_some(super::result::HIDDEN_BY_FAILED_RUNS));
@@ -96,8 +102,8 @@ impl Event for Sampled<'_, '_> {
         self.plan.prior.dimension()
     }
 
-    fn scores(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        let (runs, system) = (self.run(points)?, self.plan.system);
+    fn scores(&mut self, offsets: &[f64]) -> Result<Vec<f64>, Error> {
+        let (runs, system) = (self.run(&self.background.points(offsets))?, self.plan.system);
         if self.scales.is_empty() && runs.iter().any(|run| !run.1.is_empty()) {
             let rows: Vec<f64> = runs.iter().flat_map(|run| run.1.iter().copied()).collect();
             self.scales = (0..system.margins())
@@ -114,11 +120,11 @@ impl Event for Sampled<'_, '_> {
     }
 
     fn data(&mut self) -> Option<&mut dyn Target> {
-        match (self.has_data, self.plan.is_shared()) {
-            (false, _) => None,
-            (_, true) => Some(self),
-            _ => self.models.likelihood.as_mut().map(|own| own as &mut dyn Target),
-        }
+        if self.has_data { Some(self) } else { None }
+    }
+
+    fn posterior(&self) -> Option<&Sample> {
+        self.background.sample()
     }
 
     fn record(&mut self, level: Level) {
@@ -126,18 +132,22 @@ impl Event for Sampled<'_, '_> {
     }
 }
 
-/// The likelihood, where it comes from the same runs as the margins.
+/// The likelihood, from its own model or from the same runs as the margins.
 impl Target for Sampled<'_, '_> {
     fn dimension(&self) -> usize {
         self.plan.prior.dimension()
     }
 
-    fn evaluate(&mut self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        Ok(self.run(points)?.into_iter().map(|run| run.0).collect())
+    fn evaluate(&mut self, offsets: &[f64]) -> Result<Vec<f64>, Error> {
+        self.background.ln_likelihoods(offsets, |points| match &mut self.models.likelihood {
+            Some(likelihood) => likelihood.evaluate(points),
+            None => Ok(self.run(points)?.into_iter().map(|run| run.0).collect()),
+        })
     }
 
+    /// The levels of BUS ask for it only where offsets are points.
     fn bound(&self) -> f64 {
-        self.models.limit_state.max_ln_likelihood()
+        self.models.likelihood.as_ref().unwrap_or(&self.models.limit_state).max_ln_likelihood()
     }
 }
 
@@ -149,11 +159,19 @@ pub(super) fn analyse(
 ) -> Result<FailureProbability, Error> {
     let (has_data, streams) =
         (plan.data.is_some() || plan.is_shared(), &mut Streams::new(plan.limits.seed));
+    let (dimension, prior) = (plan.prior.dimension(), Background::prior(plan.prior.dimension()));
     let (failed_score, scales, last) = (f64::NEG_INFINITY, Vec::new(), HashMap::new());
-    let mut event = Sampled { plan, models, has_data, failed_score, scales, last };
+    let posterior;
+    let mut event =
+        Sampled { plan, models, has_data, background: &prior, failed_score, scales, last };
+    if has_data && dimension <= MAX_WHITENED_DIMENSION {
+        let sample = posterior_sample(&mut event, size, streams)?;
+        posterior = sample.and_then(|(sample, _)| Background::posterior(sample, dimension));
+        event.background = posterior.as_ref().unwrap_or(&prior);
+    }
     let mut found = event.analyse(size, streams)?;
     if plan.also_before_data {
-        (event.has_data, event.scales) = (false, Vec::new());
+        (event.has_data, event.background, event.scales) = (false, &prior, Vec::new());
         found.before_data = Some(Box::new(event.analyse(size, streams)?));
     }
     Ok(found)

@@ -5,12 +5,26 @@ use crate::error::Error;
 use crate::numerics::points::{gather, row};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{effective_size, systematic};
-use crate::sampler::Sample;
 use crate::sampler::conditional::ConditionalSampler;
 use crate::sampler::subset::Subset;
+use crate::sampler::{Sample, Target};
 
 pub(super) const LEVEL_PROBABILITY: f64 = 0.1;
 const MAX_DATA_LEVELS: usize = 200;
+
+/// A sample by the levels of BUS, and its `ln L`. `None` if they did not reach the posterior.
+pub(crate) fn posterior_sample(
+    data: &mut impl Target,
+    size: usize,
+    streams: &mut Streams,
+) -> Result<Option<(Sample, Vec<f64>)>, Error> {
+    let mut subset = Subset::from_prior(data, size, streams)?;
+    if !subset.descend(data, LEVEL_PROBABILITY, MAX_DATA_LEVELS, streams)? {
+        return Ok(None);
+    }
+    let values = subset.values().to_vec();
+    Ok(Some((subset.into_sample(), values)))
+}
 
 /// Equally weighted points of the prior, or of the posterior if there are data.
 pub(super) struct Start {
@@ -44,12 +58,8 @@ impl Start {
                 ln_evidence: 0.0,
             }));
         };
-        let mut subset = Subset::from_prior(&mut data, size, streams)?;
-        if !subset.descend(&mut data, LEVEL_PROBABILITY, MAX_DATA_LEVELS, streams)? {
-            return Ok(None);
-        }
-        let values = subset.values().to_vec();
-        Ok(Some(Self::resampled(&subset.into_sample(), &values, size, streams)))
+        let found = posterior_sample(&mut data, size, streams)?;
+        Ok(found.map(|(sample, values)| Self::resampled(&sample, &values, size, streams)))
     }
 
     /// Each family's share of the evidence, beside a zero for its share of the event.

@@ -11,6 +11,8 @@ mod levels;
 mod passes;
 mod widening;
 
+pub(crate) use chains::posterior_sample;
+
 use self::chains::Start;
 use self::importance::Importance;
 use self::levels::{Pass, Schedule};
