@@ -29,6 +29,8 @@ const FEWEST_SAMPLES: usize = 100;
 const MAX_MIXTURE_DIMENSION: usize = 128;
 /// The standard errors by which an estimate may fall short of a search's.
 const DISAGREEMENT: f64 = 4.0;
+/// With a larger error, a search's estimate rests on a few lucky samples.
+const SURE_SEARCH: f64 = 0.5;
 /// As the only check on the levels, widening is repeated up to so many times, until it has this error.
 const MAX_WIDENINGS: usize = 16;
 const WIDENING_ERROR: f64 = 0.1;
@@ -200,7 +202,10 @@ impl Searches {
             };
             let found =
                 importance.probability(event, &self.start, &hits, (size, tolerance), streams)?;
-            let searches = [&self.along_levels, &self.by_widening].map(std::slice::from_ref);
+            // The mixture covers a search's hits, so only a search that is sure of its own estimate can object.
+            let mut searches =
+                [&self.along_levels, &self.by_widening].map(std::slice::from_ref).to_vec();
+            searches.retain(|search| passes::pooled(search).1 < SURE_SEARCH);
             if let Some(outcome) =
                 found.filter(|own| !searches.iter().any(|search| refutes(search, own)))
             {
