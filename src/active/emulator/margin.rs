@@ -3,7 +3,7 @@
 use super::warp::Warp;
 use crate::numerics::points::dot;
 use crate::surrogate::{Form, Kernel, Trend, VectorKriging};
-use crate::tuning::{emulator::MARGIN, kriging::CAUTION, limit_state as tuning};
+use crate::tuning::{emulator::MARGIN, limit_state as tuning};
 
 pub(super) struct MarginSurrogate {
     /// Which of the input spaces it reads.
@@ -130,9 +130,7 @@ impl MarginSurrogate {
     /// The mean and the sd at each site.
     pub(super) fn predict(&self, sites: &[f64]) -> Vec<(f64, f64)> {
         let (means, shares) = self.kriging.predict(sites);
-        let variance = tuning::SD_FACTOR.powi(2)
-            * self.kriging.variance()
-            * (1.0 + CAUTION / self.kriging.freedom());
+        let variance = tuning::SD_FACTOR.powi(2) * self.kriging.variance() * self.kriging.caution();
         means
             .row(0)
             .iter()

@@ -90,7 +90,7 @@ impl<'s> Regression<'s> {
         let surrogate = match self {
             Self::Kriging(_, kriging) => {
                 let (means, mut scales) = kriging.predict(inputs);
-                let caution = 1.0 + crate::tuning::kriging::CAUTION / kriging.freedom();
+                let caution = kriging.caution();
                 scales.iter_mut().for_each(|scale| *scale *= caution);
                 return Ok((means, scales));
             }

@@ -21,8 +21,8 @@ use crate::numerics::random::{Stream, Streams};
 use crate::numerics::weights::{distinct_draws, equal, mean_and_sd};
 use crate::surrogate::{Form, Kernel, Trend, VectorKriging};
 use crate::tuning::{
-    design::RUNS_TO_BELIEVE_FLAT, emulator::MARGIN, failure::SHORTLIST, kriging::CAUTION,
-    limit_state, prediction as tuning,
+    design::RUNS_TO_BELIEVE_FLAT, emulator::MARGIN, failure::SHORTLIST, limit_state,
+    prediction as tuning,
 };
 
 /// Kriging of the outputs, each less its mean and over its sd among the runs.
@@ -60,7 +60,7 @@ impl Fit {
             own.1.freedom() >= limit_state::FREEDOM_TO_CHOOSE && own.0 + 2.0 * MARGIN < plain.0
         };
         let kriging = fitted(Trend::Quadratic).filter(is_better).unwrap_or(plain).1;
-        let caution = (1.0 + CAUTION / kriging.freedom()).sqrt();
+        let caution = kriging.caution().sqrt();
         let sds = kriging
             .covariance_root()
             .col_iter()

@@ -19,7 +19,7 @@ use crate::evaluate::Evaluator;
 use crate::method::{Auto, Method, TransitionalMcmc};
 use crate::numerics::random::Streams;
 use crate::posterior::{Estimate, Status};
-use crate::sampler::rare::{Event, Outcome};
+use crate::sampler::rare::Outcome;
 use crate::tuning::{auto::TOLERANCE, failure as tuning};
 
 const NO_POSTERIOR: &str = "the posterior could not be learned";
@@ -238,8 +238,7 @@ impl<'l> Learning<'l> {
         let (offsets, weights) = failures.thinned(streams);
         found.margin_shares =
             plan.system.shares(&emulator.means(&background.points(&offsets))?, &weights);
-        let has_data = event.data().is_some();
-        failures.describe(&mut found, event, (plan, background), has_data, streams)?;
+        failures.describe(&mut found, event, (plan, background), streams)?;
         found.sketch.add_runs(emulator, design)?;
         let failed = design.runs.len() - design.working().count();
         if design.failures_are_scattered() {

@@ -74,12 +74,12 @@ impl<'o> Failures<'o> {
         found: &mut FailureProbability,
         event: &mut impl Event,
         (plan, background): (&Plan<'_>, &Background),
-        has_data: bool,
         streams: &mut Streams,
     ) -> Result<(), Error> {
         if self.weights.is_empty() {
             return Ok(());
         }
+        let has_data = event.data().is_some();
         let (dimension, count) = (background.dimension, found.names.len());
         let moments = |points: &[f64]| -> (Vec<f64>, Vec<f64>) {
             let weights = equal(points.len() / dimension);

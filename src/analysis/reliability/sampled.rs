@@ -78,8 +78,7 @@ impl Sampled<'_, '_> {
                 found.margin_shares = plan.system.shares(&rows, &weights);
             }
         }
-        let has_data = self.has_data;
-        failures.describe(&mut found, self, (plan, background), has_data, streams)?;
+        failures.describe(&mut found, self, (plan, background), streams)?;
         let failed =
             self.models.likelihood.as_ref().unwrap_or(&self.models.limit_state).failures().count;
         found.doubt((failed > 0 && found.met_zero).then_some(super::result::HIDDEN_BY_FAILED_RUNS));

@@ -29,7 +29,7 @@ fn widening_needs_only_the_sign_in_any_dimension() {
 #[test]
 fn passes_through_fixed_levels_have_no_bias_however_small() {
     const PASSES: usize = 1500;
-    // Chains that adapt to their own 20 seeds overestimate this by more than half.
+    // Chains that adapt to their own 20 seeds overestimate this.
     let mut event = Score(100, |z: &[f64]| z[0] + 4.5 - 0.1 * dot(&z[1..], &z[1..]));
     let streams = &mut Streams::new(0);
     let mut schedule = Searches::run(&mut event, 2000, streams).unwrap().unwrap().schedule;

@@ -12,7 +12,9 @@ use super::process::Process;
 use crate::numerics::matrix::product;
 use crate::numerics::optimise::minimise;
 use crate::surrogate::basis::{Basis, Trend};
-use crate::tuning::kriging::{AXIS_LENGTH_SD, LEAST_LOCAL_SCALE, MEAN_LENGTH_SD, NOISE_MARGIN};
+use crate::tuning::kriging::{
+    AXIS_LENGTH_SD, CAUTION, LEAST_LOCAL_SCALE, MEAN_LENGTH_SD, NOISE_MARGIN,
+};
 
 const LN_LENGTH_RANGE: (f64, f64) = (-6.0, 7.0);
 /// A gain in deviance far below anything that the data could tell apart.
@@ -156,6 +158,11 @@ impl VectorKriging {
     /// The points less the trend's terms.
     pub(crate) fn freedom(&self) -> f64 {
         self.process.freedom()
+    }
+
+    /// The factor on its variances that allows for their being estimated from few points.
+    pub(crate) fn caution(&self) -> f64 {
+        1.0 + CAUTION / self.freedom()
     }
 
     /// A point's outputs less their prediction from all the other points (Dubrule, 1983).
