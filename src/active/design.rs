@@ -140,7 +140,7 @@ impl<'a> Design<'a> {
         let is_usable = if has_outputs { !outputs.is_empty() } else { value.is_finite() };
         // A tiny noise level at the point may zero the likelihood of outputs that are sound.
         if !is_usable || !(value.is_finite() || self.response.admits(&outputs)) {
-            return Ok(Run::failed(site));
+            return Ok(Run { point, ..Run::failed(site) });
         }
         let ln_likelihood = value.max(LOWEST_LN_LIKELIHOOD);
         let coordinates = self.response.coordinates(ln_likelihood, &outputs);

@@ -117,6 +117,12 @@ fn a_limit_state_is_drawn_with_its_runs_and_its_course() -> Result<(), Error> {
     let sampled = ReliabilityProblem::load("capacity-2")?.analysis().run()?;
     assert!(!texts(&Figure::limit_state(&sampled)?, "sampled").contains(&"safe run".to_owned()));
 
+    let prior = standard_normal(2);
+    let crashes =
+        |x: &[f64]| if x[1] > 3.0 { Err("diverged") } else { Ok(5.0 - x[0] - 0.1 * x[1]) };
+    let crashed = Reliability::new(&prior, crashes).active_learning().max_calls(80).run()?;
+    assert!(texts(&Figure::limit_state(&crashed)?, "crashed").contains(&"no answer".to_owned()));
+
     let none = Reliability::new(&standard_normal(2), |_: &[f64]| 1.0).run()?;
     assert_names(Figure::limit_state(&none), "failure region");
     assert!(

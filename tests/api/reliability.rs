@@ -284,3 +284,20 @@ fn a_thin_slanted_posterior_does_not_hold_the_chains_back() -> Result<(), Error>
     }
     Ok(())
 }
+
+#[test]
+fn the_budget_of_the_likelihood_may_end_anywhere() -> Result<(), Error> {
+    let (prior, likelihood) = (standard_normal(2), base_observed());
+    let analysis = || {
+        Reliability::new(&prior, |x: &[f64]| 3.0 - x[1]).given(&likelihood).samples_per_level(500)
+    };
+    // The steps are shorter than the 200 samples of a search's first level.
+    for budget in (100..4000).step_by(100) {
+        let found = analysis().max_calls(budget).run()?;
+        assert!(
+            *found.status() == Status::BudgetSpent && found.upper_bound() > 0.5 * phi(-3.0),
+            "{found}"
+        );
+    }
+    Ok(())
+}

@@ -36,7 +36,7 @@ pub(super) struct Start {
 }
 
 impl Start {
-    /// `None` if the levels of BUS did not reach the posterior.
+    /// `None` if the levels of BUS did not reach the posterior, or the data ran dry.
     pub(super) fn draw(
         event: &mut impl Event,
         size: usize,
@@ -47,7 +47,7 @@ impl Start {
             let mut start =
                 Self::resampled(known, &vec![0.0; known.ln_weights.len()], size, streams);
             start.values = event.ln_likelihoods(&start.points)?;
-            return Ok(Some(start));
+            return Ok((start.values.len() == size).then_some(start));
         }
         let Some(mut data) = event.data() else {
             let (points, values) = (streams.normal_points(size, dimension), vec![0.0; size]);
