@@ -6,7 +6,7 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::journal::contents::{Contents, check_is_file};
-use super::run::Run;
+use super::run::{Run, bits};
 use super::runner::LOWEST_LN_LIKELIHOOD;
 use crate::error::{Error, all_finite, same_length};
 use crate::likelihood::Likelihood;
@@ -178,6 +178,9 @@ pub(super) fn lessons(
     likelihood: &dyn Likelihood,
     limit: usize,
 ) -> Vec<Lesson> {
+    // A journal holds a batch in the order in which its runs finished, and no result may depend on that.
+    let mut runs = runs.to_vec();
+    runs.sort_by_cached_key(|run| bits(&run.parameters));
     let value = |run: &Run| run.result.as_ref().map_or(f64::NEG_INFINITY, |result| result.0);
     let mut chosen = descending(&runs.iter().map(|run| value(run)).collect::<Vec<_>>());
     if chosen.len() > limit {

@@ -417,6 +417,18 @@ fn earlier_runs_of_the_same_design_are_not_made_again() -> Result<(), Error> {
 }
 
 #[test]
+fn the_order_of_earlier_runs_does_not_matter() -> Result<(), Error> {
+    let (prior, model) = (standard_normal(1), |x: &[f64]| vec![x[0] + x[0].sin()]);
+    let likelihood = Observations::new(model, vec![1.2], Noise::gaussian(0.1)?)?;
+    let from = |inputs: [f64; 4]| {
+        let earlier = EarlierRuns::from_outputs(&["x0"], inputs.map(|x| (vec![x], model(&[x]))))?;
+        Update::new(&prior, &likelihood).earlier_runs(&earlier).run(Auto::default())
+    };
+    assert!(from([-1.0, 0.3, 1.1, 2.0])? == from([1.1, -1.0, 2.0, 0.3])?);
+    Ok(())
+}
+
+#[test]
 fn a_table_of_runs_seeds_every_surrogate_method() -> Result<(), Error> {
     let (prior, likelihood) = (
         independent(Marginal::normal(0.0, 1.0)?.truncated(-9.0, 9.0)?, 1),
