@@ -23,8 +23,8 @@ struct Arguments {
     /// Methods, separated by commas
     #[arg(long, value_delimiter = ',', default_value = "auto", value_parser = methods::names())]
     method: Vec<String>,
-    /// Problems, separated by commas; `all` adds those from files if --data is given, and `field`
-    /// means the field problems of up to 30 inputs
+    /// Problems, separated by commas; `all` adds those from files if --data is given, `field`
+    /// means the field problems of up to 30 inputs, and `practical` those with gaps, bounds and choices
     #[arg(long, value_delimiter = ',', default_value = "gauss-1d,two-storey", value_parser = problem_names())]
     problem: Vec<String>,
     /// The number of seeds
@@ -54,13 +54,14 @@ struct Arguments {
 }
 
 fn problem_names() -> Vec<&'static str> {
-    let groups: &[&str] = &["all", "field"];
+    let groups: &[&str] = &["all", "field", "practical"];
     [
         groups,
         Problem::BUILT_IN,
         Problem::VARIANTS,
         Problem::FROM_FILES,
         Problem::FIELD,
+        Problem::PRACTICAL,
         Problem::TRAPS,
     ]
     .concat()
@@ -73,6 +74,7 @@ fn problems(arguments: &Arguments) -> Result<Vec<&str>, bayesbus::Error> {
         match name.as_str() {
             "all" if arguments.data.is_none() => names.extend(Problem::BUILT_IN),
             "all" => names.extend([Problem::BUILT_IN, Problem::FROM_FILES].concat()),
+            "practical" => names.extend(Problem::PRACTICAL),
             "field" => {
                 for &name in Problem::FIELD {
                     let problem = Problem::load(name, arguments.data.as_deref())?;

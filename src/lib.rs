@@ -38,8 +38,8 @@ pub use analysis::{
 pub use error::Error;
 pub use evaluate::{EarlierRuns, Evaluator, FailedRunPolicy, Level, Progress};
 pub use likelihood::{
-    DataGroup, Likelihood, LogLikelihood, Model, ModelError, ModelOutput, Noise, NoiseLevel,
-    Observations, ScalarOutput,
+    DataGroup, Likelihood, LogLikelihood, Measurement, Model, ModelError, ModelOutput, Noise,
+    NoiseLevel, Observations, OutputLikelihood, ScalarOutput,
 };
 pub use method::{
     Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq,
@@ -62,10 +62,10 @@ pub mod prelude {
     pub use crate::{
         Auto, Autoencoder, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, Comparison, Construction,
         DataGroup, EarlierRuns, FailedRunPolicy, ImportanceSampling, JointPrior, Kernel, Kriging,
-        Likelihood, LogLikelihood, Marginal, Method, Model, ModelError, MonteCarlo, Noise,
-        NoiseLevel, Observations, Pboq, PcKriging, PolynomialChaos, Polynomials, Posterior,
-        Prediction, Prior, Qak, RandomField, Reliability, Status, SubsetSimulation, Surrogate,
-        System, TransitionalMcmc, Trend, Update,
+        Likelihood, LogLikelihood, Marginal, Measurement, Method, Model, ModelError, MonteCarlo,
+        Noise, NoiseLevel, Observations, OutputLikelihood, Pboq, PcKriging, PolynomialChaos,
+        Polynomials, Posterior, Prediction, Prior, Qak, RandomField, Reliability, Status,
+        SubsetSimulation, Surrogate, System, TransitionalMcmc, Trend, Update,
     };
 }
 

@@ -40,6 +40,36 @@ pub(crate) mod kriging {
     pub(crate) const NOISE_MARGIN: f64 = 6.0;
 }
 
+/// Outputs under any likelihood but that of plain noise.
+pub(crate) mod scaling {
+    /// The scaling is measured again when the best score has risen by this, or the runs have grown by this
+    /// factor. Each time, every surrogate is chosen anew.
+    pub(crate) const RESCALE_GAIN: f64 = 1.0;
+    pub(crate) const RESCALE_GROWTH: f64 = 1.25;
+    /// The links are chosen on this many of the best runs for each term of a linear model.
+    pub(crate) const RUNS_PER_TERM: usize = 4;
+    /// A link's knee lies this far below the least of those outputs, so that it is a logarithm for all of them.
+    pub(crate) const KNEE_SHARE: f64 = 1e-3;
+    /// More outputs are weighed in groups, since each takes some twenty calls of the likelihood's function.
+    pub(crate) const MOST_PROBED: usize = 256;
+    /// An output's unit, as a share of its range over the runs: at most, so that one which the likelihood
+    /// ignores is still learned, and at a bound that the runs cross.
+    pub(crate) const LONGEST_STEP: f64 = 30.0;
+    pub(crate) const STEP_AT_A_BOUND: f64 = 0.1;
+    /// The prior sds within which the parameters that the model does not read are fitted to a run.
+    pub(crate) const FITTED_RADIUS: f64 = 8.0;
+    /// The directions of the outputs' errors that are probed alone, and those that the rest share. Kriging's
+    /// errors fall quickly from one direction to the next, and each takes two calls at every point.
+    pub(crate) const OWN_PROBES: usize = 3;
+    pub(crate) const SHARED_PROBES: usize = 2;
+    /// Zero likelihood on a probe counts as this fall of `ln L`.
+    pub(crate) const FALL_AT_A_BOUND: f64 = 3.0;
+    /// Below this curvature over the errors, `ln L` is taken for quadratic in them.
+    pub(crate) const SMALL_BEND: f64 = 0.1;
+    /// Far from the data, a heavy-tailed likelihood is all but flat. It is taken to curve at least this much.
+    pub(crate) const LEAST_BEND: f64 = 0.01;
+}
+
 pub(crate) mod emulator {
     /// Hyperparameters are kept until the runs have grown by this factor, since choosing them is most of the time.
     pub(crate) const REFIT_GROWTH: f64 = 1.07;

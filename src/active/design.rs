@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::response::{Coordinates, Response};
+use super::scaling::Scaling;
 use super::space::InputTransform;
 use crate::error::Error;
 use crate::evaluate::{LOWEST_LN_LIKELIHOOD, Lesson};
-use crate::likelihood::residuals::Residuals;
-use crate::likelihood::{Model, Observations};
+use crate::likelihood::{Density, OutputView};
 use crate::numerics::points::{dot, squared_distance};
 use crate::prior::Prior;
 use crate::surrogate::{Chance, Classifier};
-use crate::tuning::design as tuning;
+use crate::tuning::{design as tuning, scaling::RUNS_PER_TERM};
 
 /// A site nearer than this to a run is that run again.
 pub(crate) const SAME_SITE: f64 = 1e-9;
@@ -25,16 +25,28 @@ pub(crate) struct Run {
     /// The model's outputs, if they are learned.
     pub outputs: Vec<f64>,
     pub coordinates: Coordinates,
-    /// The log posterior density, with unknown noise levels fitted to the run.
+    /// `ln L` and the log posterior density, with the parameters that the model does not read fitted to the run.
+    pub fit: f64,
     pub score: f64,
+    /// The point with those fitted values. Plain noise levels need none, and stay as they were.
+    pub fitted: Vec<f64>,
 }
 
 impl Run {
     /// A run with zero likelihood. Only its site is of any use.
     pub(crate) fn failed(site: Vec<f64>) -> Self {
-        let (point, outputs, coordinates) = Default::default();
+        let (point, fitted, outputs, coordinates) = Default::default();
         let zero = f64::NEG_INFINITY;
-        Self { point, site, ln_likelihood: zero, outputs, coordinates, score: zero }
+        Self {
+            point,
+            site,
+            ln_likelihood: zero,
+            outputs,
+            coordinates,
+            fit: zero,
+            score: zero,
+            fitted,
+        }
     }
 
     pub(crate) fn worked(&self) -> bool {
@@ -45,7 +57,7 @@ impl Run {
 /// A run keeps its index for good.
 pub(crate) struct Design<'a> {
     pub transform: InputTransform<'a>,
-    pub response: Response,
+    pub response: Response<'a>,
     pub runs: Vec<Run>,
     /// The sites of runs that have been asked for, and have not finished.
     pending: Vec<Vec<f64>>,
@@ -60,7 +72,7 @@ pub(crate) struct Design<'a> {
 }
 
 impl<'a> Design<'a> {
-    pub(crate) fn new(transform: InputTransform<'a>, response: Response) -> Self {
+    pub(crate) fn new(transform: InputTransform<'a>, response: Response<'a>) -> Self {
         Self {
             transform,
             response,
@@ -75,13 +87,23 @@ impl<'a> Design<'a> {
     }
 
     /// For a surrogate of these outputs, or else of `ln L`.
-    pub(crate) fn of(
+    pub(crate) fn of(prior: &'a dyn Prior, view: Option<OutputView<'a>>) -> Self {
+        match view {
+            Some(view) => Self::of_outputs(prior, view, view.density()),
+            None => Self::new(InputTransform::without(prior, &[]), Response::LnLikelihood),
+        }
+    }
+
+    /// `density` is that of the `view`, or one that outlives it.
+    pub(crate) fn of_outputs(
         prior: &'a dyn Prior,
-        observations: Option<&Observations<dyn Model + '_>>,
+        view: OutputView<'_>,
+        density: Density<'a>,
     ) -> Self {
-        let residuals = observations.map(|own| Residuals::new(own, prior));
-        let response = residuals.map_or(Response::LnLikelihood, Response::of_outputs);
-        Self::new(InputTransform::without(prior, &response.noise_parameters()), response)
+        Self::new(
+            InputTransform::without(prior, &view.unread()),
+            Response::of_outputs(prior, view, density),
+        )
     }
 
     /// The number of coordinates of a point.
@@ -138,17 +160,53 @@ impl<'a> Design<'a> {
         let site = self.transform.sites_of(&point)?;
         let has_outputs = self.response.has_outputs();
         let is_usable = if has_outputs { !outputs.is_empty() } else { value.is_finite() };
-        // A tiny noise level at the point may zero the likelihood of outputs that are sound.
+
         if !is_usable || !(value.is_finite() || self.response.admits(&outputs)) {
             return Ok(Run { point, ..Run::failed(site) });
         }
         let ln_likelihood = value.max(LOWEST_LN_LIKELIHOOD);
         let coordinates = self.response.coordinates(ln_likelihood, &outputs);
-        let counted = self.transform.project(&point);
-        let score =
-            self.response.profile_ln_likelihood(&coordinates) - 0.5 * dot(&counted, &counted);
+        let (fitted, fit, counted) = match self.response.general() {
+            Some(general) => {
+                let (fitted, fit) = general.fitted(&self.transform, &point, &outputs)?;
+                (fitted.clone(), fit.max(LOWEST_LN_LIKELIHOOD), fitted)
+            }
+            None => (
+                point.clone(),
+                self.response.profile_ln_likelihood(&coordinates),
+                self.transform.project(&point),
+            ),
+        };
+        let score = fit - 0.5 * dot(&counted, &counted);
         let outputs = if has_outputs { outputs } else { Vec::new() };
-        Ok(Run { point, site, ln_likelihood, outputs, coordinates, score })
+        Ok(Run { point, site, ln_likelihood, outputs, coordinates, fit, score, fitted })
+    }
+
+    /// Measures the scaling of a general response at the best run, if that is due.
+    pub(crate) fn rescale(&mut self) {
+        let Some(general) = self.response.general() else { return };
+        let ranked = self.ranked();
+        let Some(best) = ranked.first().map(|&run| &self.runs[run]) else { return };
+        if general.is_stale(self.runs.len(), best.score) {
+            let outputs: Vec<&[f64]> =
+                ranked.iter().map(|&run| &self.runs[run].outputs[..]).collect();
+            let sites = self.sites(ranked.iter().copied().take(RUNS_PER_TERM * self.terms()));
+            let scaling = Scaling::measured(
+                &outputs,
+                (&sites, self.transform.dimension()),
+                &general.density.given(&self.transform.parameters(&best.fitted)),
+            );
+            self.set_scaling(scaling);
+        }
+    }
+
+    pub(crate) fn set_scaling(&mut self, scaling: Scaling) {
+        let best = self.runs[self.best()].score;
+        let Response::General(general) = &mut self.response else { return };
+        general.set_scaling(scaling, self.runs.len(), best);
+        for run in self.runs.iter_mut().filter(|run| run.worked()) {
+            run.coordinates = self.response.coordinates(run.ln_likelihood, &run.outputs);
+        }
     }
 
     /// Takes a very low value that recurs exactly for zero likelihood. It is a user's stand-in such

@@ -1,7 +1,10 @@
-//! What is learned of each run: its `ln L`, or its outputs as residuals in units of the noise.
+//! What is learned of each run: its `ln L`, or its outputs in units of the noise.
 
+use super::general::General;
+use super::span::Span;
 use crate::evaluate::LOWEST_LN_LIKELIHOOD;
 use crate::likelihood::residuals::{Block, Residuals};
+use crate::likelihood::{Density, OutputView};
 use crate::numerics::incomplete::gamma_tails;
 use crate::numerics::normal::cdf;
 use crate::numerics::points::{dot, squared_distance};
@@ -9,48 +12,8 @@ use crate::prior::{Prior, parameters};
 use crate::surrogate::Trend;
 use crate::tuning::PLAUSIBLE_FIT;
 
-/// A smaller share of a vector's length outside a span is rounding error.
-const NEW_DIRECTION: f64 = 1e-11;
-
 /// A run's response, in blocks of one noise level. Trailing coordinates that are left off are zero.
 pub(crate) type Coordinates = Vec<Vec<f64>>;
-
-/// An orthonormal basis that grows to hold each vector. However many outputs there are, `n` runs span
-/// at most `n` directions.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Span(pub Vec<Vec<f64>>);
-
-impl Span {
-    /// The vector's coordinates, leaving out a new part below `tolerance`. It is Gram-Schmidt with a
-    /// second pass, which removes the rounding of the first.
-    pub(crate) fn admit(&mut self, mut vector: Vec<f64>, tolerance: f64) -> Vec<f64> {
-        let length = dot(&vector, &vector).sqrt();
-        let mut coordinates = vec![0.0; self.0.len()];
-        for _ in 0..2 {
-            for (direction, coordinate) in self.0.iter().zip(&mut coordinates) {
-                let part = dot(direction, &vector);
-                vector.iter_mut().zip(direction).for_each(|(entry, unit)| *entry -= part * unit);
-                *coordinate += part;
-            }
-        }
-        let rest = dot(&vector, &vector).sqrt();
-        if self.0.len() < vector.len() && rest > tolerance.max(NEW_DIRECTION * length) {
-            vector.iter_mut().for_each(|entry| *entry /= rest);
-            self.0.push(vector);
-            coordinates.push(rest);
-        }
-        coordinates
-    }
-
-    /// The vector of this `length` that has these coordinates.
-    pub(crate) fn expand(&self, coordinates: &[f64], length: usize) -> Vec<f64> {
-        let mut vector = vec![0.0; length];
-        for (direction, part) in self.0.iter().zip(coordinates) {
-            vector.iter_mut().zip(direction).for_each(|(entry, unit)| *entry += part * unit);
-        }
-        vector
-    }
-}
 
 /// The distance between two responses, in units of the noise `levels`.
 pub(crate) fn separation(first: &Coordinates, second: &Coordinates, levels: &[f64]) -> f64 {
@@ -62,39 +25,50 @@ pub(crate) fn separation(first: &Coordinates, second: &Coordinates, levels: &[f6
     first.iter().zip(second).zip(levels).map(square).sum::<f64>().sqrt()
 }
 
-#[derive(Debug)]
-pub(crate) enum Response {
+pub(crate) enum Response<'a> {
     /// One block of one coordinate, which is `ln L` itself.
     LnLikelihood,
-    Outputs {
-        residuals: Residuals,
-        spans: Vec<Span>,
-    },
+    /// Residuals under plain noise, through which errors are carried in closed form.
+    Outputs { residuals: Residuals, spans: Vec<Span> },
+    /// One block of scaled outputs, under any other likelihood of them.
+    General(General<'a>),
 }
 
-impl Response {
-    pub(crate) fn of_outputs(residuals: Residuals) -> Self {
-        Self::Outputs { spans: vec![Span::default(); residuals.blocks.len()], residuals }
+impl<'a> Response<'a> {
+    /// `density` is that of the `view`, or one that outlives it.
+    pub(crate) fn of_outputs(
+        prior: &dyn Prior,
+        view: OutputView<'_>,
+        density: Density<'a>,
+    ) -> Self {
+        match view.observations().and_then(|own| Residuals::new(own, prior)) {
+            Some(residuals) => {
+                Self::Outputs { spans: vec![Span::default(); residuals.blocks.len()], residuals }
+            }
+            None => Self::General(General::new(density)),
+        }
+    }
+
+    pub(super) fn general(&self) -> Option<&General<'a>> {
+        if let Self::General(general) = self { Some(general) } else { None }
     }
 
     pub(crate) fn has_outputs(&self) -> bool {
-        matches!(self, Self::Outputs { .. })
+        !matches!(self, Self::LnLikelihood)
     }
 
-    /// The blocks of outputs. `ln L` has none.
+    /// The blocks of outputs under plain noise.
     pub(crate) fn blocks(&self) -> &[Block] {
         match self {
-            Self::LnLikelihood => &[],
             Self::Outputs { residuals, .. } => &residuals.blocks,
+            _ => &[],
         }
     }
 
-    /// The places of the parameters that are noise levels.
-    pub(crate) fn noise_parameters(&self) -> Vec<usize> {
-        match self {
-            Self::LnLikelihood => Vec::new(),
-            Self::Outputs { residuals, .. } => residuals.noise_parameters(),
-        }
+    /// A block's number of outputs, if it may be given in any orthonormal basis of them.
+    pub(crate) fn rotatable(&self, block: usize) -> Option<usize> {
+        let gaussian = self.blocks().get(block).filter(|own| own.is_gaussian());
+        gaussian.map(Block::outputs).or_else(|| self.general().map(|_| self.output_count()))
     }
 
     pub(crate) fn block_count(&self) -> usize {
@@ -103,7 +77,8 @@ impl Response {
 
     /// The number of outputs, or one for `ln L`.
     pub(crate) fn output_count(&self) -> usize {
-        self.blocks().iter().map(Block::outputs).sum::<usize>().max(1)
+        let scaled = self.general().map_or(1, |own| own.scaling.weights.len().max(1));
+        self.blocks().iter().map(Block::outputs).sum::<usize>().max(scaled)
     }
 
     /// The terms of the simplest model that gives a normal posterior: outputs that are linear, or an
@@ -112,14 +87,23 @@ impl Response {
         if self.has_outputs() { Trend::Linear } else { Trend::Quadratic }.terms(dimension)
     }
 
-    /// Whether outputs have a likelihood above zero under the typical noise level.
+    /// Whether outputs of zero likelihood can be learned from. Beyond a bound they are as smooth as
+    /// within, and a tiny noise level at the point may zero the likelihood of any.
     pub(crate) fn admits(&self, outputs: &[f64]) -> bool {
-        matches!(self, Self::Outputs { residuals, .. }
-            if residuals.typical_ln_likelihood(outputs) > LOWEST_LN_LIKELIHOOD)
+        match self {
+            Self::Outputs { residuals, .. } => {
+                residuals.typical_ln_likelihood(outputs) > LOWEST_LN_LIKELIHOOD
+            }
+            _ => self.has_outputs(),
+        }
     }
 
     pub(crate) fn coordinates(&mut self, ln_likelihood: f64, outputs: &[f64]) -> Coordinates {
-        let Self::Outputs { residuals, spans } = self else { return vec![vec![ln_likelihood]] };
+        let (residuals, spans) = match self {
+            Self::LnLikelihood => return vec![vec![ln_likelihood]],
+            Self::General(own) => return vec![own.span.admit(own.scaling.encoded(outputs), 0.0)],
+            Self::Outputs { residuals, spans } => (residuals, spans),
+        };
         let blocks = residuals.of(outputs).zip(&residuals.blocks).zip(spans);
         blocks
             .map(
@@ -128,7 +112,7 @@ impl Response {
             .collect()
     }
 
-    /// The outputs that have these coordinates, if outputs are learned.
+    /// The outputs that have these coordinates, if their noise is plain.
     pub(crate) fn outputs(&self, coordinates: Coordinates) -> Option<Vec<f64>> {
         let Self::Outputs { residuals, spans } = self else { return None };
         let expand = |((own, block), span): ((Vec<f64>, &Block), &Span)| {
@@ -176,28 +160,55 @@ impl Response {
         }
     }
 
-    /// Whether a run's residuals are too large for a known noise, or hold a signal under an unknown one.
-    pub(crate) fn fits_poorly(&self, outputs: &[f64], coordinates: &Coordinates) -> bool {
-        let Self::Outputs { residuals, .. } = self else { return false };
-        let holds_signal = |(block, own): (&Block, Vec<f64>)| {
-            block.swallows_signal(&own)
-                || block
-                    .autocorrelation_score(&own)
-                    .is_some_and(|score| cdf(-score) < PLAUSIBLE_FIT)
+    /// Whether the residuals of these outputs are too large for a known noise, or hold a signal under an unknown one.
+    pub(crate) fn fits_poorly(&self, outputs: &[f64], parameters: &[f64]) -> bool {
+        let holds_signal = match self {
+            Self::LnLikelihood => false,
+            Self::General(own) => own
+                .density
+                .residuals(outputs, parameters)
+                .iter()
+                .any(|(own, is_unknown)| *is_unknown && is_autocorrelated(own)),
+            Self::Outputs { residuals, .. } => {
+                residuals.blocks.iter().zip(residuals.of(outputs)).any(|(block, own)| {
+                    block.swallows_signal(&own)
+                        || (block.has_unknown_level() && is_autocorrelated(&own))
+                })
+            }
         };
-        self.fit_probability(coordinates).is_some_and(|own| own < PLAUSIBLE_FIT)
-            || residuals.blocks.iter().zip(residuals.of(outputs)).any(holds_signal)
+        holds_signal
+            || self.fit_probability(outputs, parameters).is_some_and(|own| own < PLAUSIBLE_FIT)
     }
 
-    /// The chance that the noise leaves residuals as large as these, by a χ² test of the outputs whose
-    /// noise is Gaussian and of known size. `None` if there are none.
-    pub(crate) fn fit_probability(&self, coordinates: &Coordinates) -> Option<f64> {
-        let blocks = self.blocks().iter().zip(coordinates);
-        let terms =
-            blocks.filter_map(|(block, own)| Some((block.chi_square(own)?, block.measurements())));
-        let (chi_square, count) = terms.reduce(|a, b| (a.0 + b.0, a.1 + b.1))?;
-        Some(gamma_tails(0.5 * count, (0.5 * chi_square.max(1e-100)).ln()).upper)
+    /// The chance that the noise leaves residuals as large as those of these outputs, by a χ² test of
+    /// the measurements whose noise is known and about normal. `None` if there are none.
+    pub(crate) fn fit_probability(&self, outputs: &[f64], parameters: &[f64]) -> Option<f64> {
+        let terms: Vec<(f64, f64)> = match self {
+            Self::LnLikelihood => Vec::new(),
+            Self::General(own) => {
+                let groups = own.density.residuals(outputs, parameters).into_iter();
+                let known = groups.filter(|(own, is_unknown)| !is_unknown && !own.is_empty());
+                known.map(|(own, _)| (dot(&own, &own), own.len() as f64)).collect()
+            }
+            Self::Outputs { residuals, .. } => {
+                let blocks = residuals.blocks.iter().zip(residuals.of(outputs));
+                blocks
+                    .filter_map(|(block, own)| {
+                        Some((block.chi_square(&own)?, block.measurements()))
+                    })
+                    .collect()
+            }
+        };
+        let (chi_square, count) = terms.into_iter().reduce(|a, b| (a.0 + b.0, a.1 + b.1))?;
+        Some(gamma_tails(0.5 * count, (0.5 * chi_square.clamp(1e-100, 1e300)).ln()).upper)
     }
+}
+
+/// An unknown noise absorbs a signal that the fit has missed, but does not make it white.
+fn is_autocorrelated(residuals: &[f64]) -> bool {
+    let correlation =
+        dot(residuals, residuals.get(1..).unwrap_or_default()) / dot(residuals, residuals);
+    cdf(-correlation * (residuals.len() as f64).sqrt()) < PLAUSIBLE_FIT
 }
 
 #[cfg(test)]

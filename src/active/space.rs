@@ -26,6 +26,8 @@ pub(crate) struct InputTransform<'a> {
     pub parameter_count: usize,
     /// The axes of a point that the sites depend on.
     pub axes: Vec<usize>,
+    /// The places of the parameters that the model does not read.
+    pub unread: Vec<usize>,
     /// The place, prior mean and sd of each parameter in a site, if the sites are parameters.
     scales: Option<Vec<(usize, f64, f64)>>,
 }
@@ -37,13 +39,14 @@ impl<'a> InputTransform<'a> {
             prior,
             parameter_count: prior.names().len(),
             axes: (0..prior.dimension()).collect(),
+            unread: Vec::new(),
             scales,
         }
     }
 
     /// A transform that leaves out the parameters at the places in `ignored`, which the model does not read.
     pub(crate) fn without(prior: &'a dyn Prior, ignored: &[usize]) -> Self {
-        let whole = Self::new(prior, Space::Standard);
+        let whole = Self { unread: ignored.to_vec(), ..Self::new(prior, Space::Standard) };
         if ignored.is_empty() {
             return whole;
         }
@@ -96,6 +99,11 @@ impl<'a> InputTransform<'a> {
         }
         all_finite("the prior's surrogate coordinates", &sites)?;
         Ok(sites)
+    }
+
+    /// The parameters at each point.
+    pub(crate) fn parameters(&self, points: &[f64]) -> Vec<f64> {
+        parameters(self.prior, self.parameter_count, points)
     }
 
     /// A point's coordinates on the axes that matter.

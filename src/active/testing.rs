@@ -38,9 +38,9 @@ pub(super) fn design_of<'a>(
 pub(super) fn design_of_outputs<'a>(
     prior: &'a JointPrior,
     points: &[f64],
-    likelihood: &dyn Likelihood,
+    likelihood: &'a dyn Likelihood,
 ) -> Design<'a> {
-    let observations = likelihood.observations().unwrap();
+    let observations = likelihood.output_view().unwrap();
     let mut design = Design::of(prior, Some(observations));
     let run = |point: &[f64]| Lesson {
         outputs: observations.run(point).unwrap(),

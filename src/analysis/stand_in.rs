@@ -5,7 +5,8 @@ use crate::active::emulator::EmulatorOf;
 use crate::active::emulator::region::Region;
 use crate::debug::debug_by_fields;
 use crate::error::Error;
-use crate::likelihood::{Likelihood, Model, ModelError};
+use crate::evaluate::LOWEST_LN_LIKELIHOOD;
+use crate::likelihood::{Density, Likelihood, Model, ModelError, OutputView};
 use crate::numerics::matrix::moments;
 use crate::numerics::points::row;
 use crate::numerics::rounding::agree;
@@ -26,12 +27,16 @@ pub struct StandIn<'a> {
     prior: &'a dyn Prior,
     pub(super) names: Vec<String>,
     emulator: EmulatorOf<'a, 'static>,
+    knows_likelihood: bool,
 }
 
 debug_by_fields!(StandIn<'_>: names);
 
 impl TrainedSurrogate {
     /// Joins the surrogate to the prior and the likelihood of its update. The model is not run.
+    ///
+    /// With an [`OutputLikelihood`](crate::OutputLikelihood) it gives the outputs alone. For its `ln L`,
+    /// use [`stand_in_borrowing`](Self::stand_in_borrowing).
     ///
     /// # Errors
     ///
@@ -55,6 +60,26 @@ impl TrainedSurrogate {
         prior: &'a dyn Prior,
         likelihood: &dyn Likelihood,
     ) -> Result<StandIn<'a>, Error> {
+        self.joined(prior, likelihood, |view| view.owned_density())
+    }
+
+    /// As [`stand_in`](Self::stand_in), but it keeps the likelihood, and so can call the function of an
+    /// [`OutputLikelihood`](crate::OutputLikelihood).
+    pub fn stand_in_borrowing<'a>(
+        &self,
+        prior: &'a dyn Prior,
+        likelihood: &'a dyn Likelihood,
+    ) -> Result<StandIn<'a>, Error> {
+        let stand_in = self.joined(prior, likelihood, OutputView::density)?;
+        Ok(StandIn { knows_likelihood: true, ..stand_in })
+    }
+
+    fn joined<'a, 'l>(
+        &self,
+        prior: &'a dyn Prior,
+        likelihood: &'l dyn Likelihood,
+        density: impl Fn(OutputView<'l>) -> Density<'a>,
+    ) -> Result<StandIn<'a>, Error> {
         let foreign = |what: &str| Error::surrogate(format!("it was trained with {what}"));
         let (names, runs) = (prior.names(), self.values.len());
         let same_prior = || {
@@ -68,34 +93,37 @@ impl TrainedSurrogate {
         if names != self.names || self.points.len() != runs * prior.dimension() || !same_prior() {
             return Err(foreign("another prior"));
         }
-        let observations = if self.has_outputs() {
-            let observations = likelihood
-                .observations()
-                .filter(|own| own.output_count() * runs == self.outputs.len());
-            let observations = observations.ok_or_else(|| foreign("other outputs"))?;
-            let rescored = |run| {
-                observations.score(
-                    row(&self.outputs, observations.output_count(), run),
-                    row(&self.parameters, names.len(), run),
-                )
-            };
-            if !(0..runs).all(|run| {
-                agree(
-                    self.values[run],
-                    rescored(run).max(self.values[run].min(crate::evaluate::LOWEST_LN_LIKELIHOOD)),
-                    1.0,
-                )
-            }) {
-                return Err(foreign("other measurements or noise"));
+        let count = self.outputs.len() / runs;
+        let view = likelihood
+            .output_view()
+            .filter(|own| count > 0 && own.output_count().is_none_or(|own| own == count));
+        let design = match view {
+            Some(view) => {
+                let is_same = |run: usize| {
+                    let value = view.score(
+                        row(&self.outputs, count, run),
+                        row(&self.parameters, names.len(), run),
+                    );
+                    agree(
+                        self.values[run],
+                        value.max(self.values[run].min(LOWEST_LN_LIKELIHOOD)),
+                        1.0,
+                    )
+                };
+                if !(0..runs).all(is_same) {
+                    return Err(foreign("other measurements or noise"));
+                }
+                Design::of_outputs(prior, view, density(view))
             }
-            Some(observations)
-        } else {
-            None
+            None if self.has_outputs() => return Err(foreign("other outputs")),
+            None => Design::of(prior, None),
         };
+        let knows_likelihood = view.is_none_or(|own| own.observations().is_some());
         Ok(StandIn {
             prior,
             names,
-            emulator: EmulatorOf::restored(Design::of(prior, observations), self)?,
+            emulator: EmulatorOf::restored(design, self)?,
+            knows_likelihood,
         })
     }
 }
@@ -146,6 +174,11 @@ impl StandIn<'_> {
 
     /// `ln L` and its standard deviation.
     fn ln_likelihood_and_sd(&self, parameters: &[f64]) -> Result<(f64, f64), ModelError> {
+        if !self.knows_likelihood {
+            return Err(fatal(
+                "the ln L of an OutputLikelihood needs stand_in_borrowing, not stand_in",
+            ));
+        }
         self.emulator.extrapolated(&self.point(parameters)?).map_err(fatal)
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::posteriordb::{POSITIVE, Rule, read_lists, steps_between};
 use super::{Counter, Problem, Reference, lognormal, named};
-use crate::{Error, LogLikelihood};
+use crate::{Error, Likelihood, LogLikelihood, OutputLikelihood};
 
 const STEP: f64 = 0.25;
 const HALF_SATURATION: f64 = 1e6;
@@ -13,7 +13,7 @@ const HALF_SATURATION: f64 = 1e6;
 const NOISE: f64 = 0.15;
 const COUNT: Rule = ("a whole number from 0 up", |x| x >= 0.0 && x.fract() == 0.0);
 
-pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
+pub(super) fn problem(data: &Path, shows_outputs: bool) -> Result<Problem, Error> {
     let path = data.join("posteriordb/sir.json");
     let [times, cases, bacteria] =
         read_lists(&path, [("t", POSITIVE), ("stoi_hat", COUNT), ("B_hat", POSITIVE)])?;
@@ -25,8 +25,12 @@ pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
         ("delta", lognormal(0.3, 1.0)?),
     ])?;
     let (counter, score) = (Counter::default(), score(cases, bacteria));
-    let likelihood =
-        Box::new(LogLikelihood::new(counter.wrap(move |x: &[f64]| score(&outbreak(x, &steps)))));
+    let model = counter.wrap(move |x: &[f64]| outbreak(x, &steps));
+    let likelihood: Box<dyn Likelihood + Send> = if shows_outputs {
+        Box::new(OutputLikelihood::new(model, move |outputs: &[f64], _: &[f64]| score(outputs)))
+    } else {
+        Box::new(LogLikelihood::new(move |x: &[f64]| score(&model(x))))
+    };
     let reference = Reference::new(
         Some(-243.299),
         &[0.009120363, -1.609138, 2.350649, -1.0419],

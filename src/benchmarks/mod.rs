@@ -19,6 +19,7 @@ mod nist;
 mod one_compartment;
 mod posteriordb;
 mod pumping;
+mod records;
 mod reference;
 mod reliability;
 mod soil_carbon;
@@ -93,6 +94,7 @@ impl Problem {
         "soil-carbon",
         "one-compartment",
         "cholera",
+        "cholera-outputs",
         "nist-thurber",
         "nist-kirby2",
         "nist-mgh10",
@@ -104,6 +106,10 @@ impl Problem {
         "cantilever-25",
         "cantilever-100",
     ];
+
+    /// Measurements and priors that are not plain: gaps, bounds, dependent errors and discrete parameters.
+    pub const PRACTICAL: &[&str] =
+        &["gaps", "detection-limit", "proportional-noise", "correlated-errors"];
 
     /// Problems that no black-box method can promise to solve. They show where the methods' limits lie.
     pub const TRAPS: &[&str] = &["narrow-mode"];
@@ -136,7 +142,12 @@ impl Problem {
             "hymod" => hymod::problem(data),
             "soil-carbon" => soil_carbon::problem(data),
             "one-compartment" => one_compartment::problem(data),
-            "cholera" => cholera::problem(data),
+            "cholera" => cholera::problem(data, false),
+            "cholera-outputs" => cholera::problem(data, true),
+            "gaps" => records::gaps(),
+            "detection-limit" => records::detection_limit(),
+            "proportional-noise" => records::proportional_noise(),
+            "correlated-errors" => records::correlated_errors(),
             "nist-thurber" => Self::nist(data.join("nist/Thurber.dat")),
             "nist-kirby2" => Self::nist(data.join("nist/Kirby2.dat")),
             "nist-mgh10" => Self::nist(data.join("nist/MGH10.dat")),

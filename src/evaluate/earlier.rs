@@ -124,17 +124,15 @@ impl EarlierRuns {
             return Err(refuse(format!("their model's tag is {own:?}, not {tag:?}")));
         }
         let (names, centre, observations) =
-            (prior.names(), prior::centre(prior), likelihood.observations());
+            (prior.names(), prior::centre(prior), likelihood.output_view());
         let is_foreign = |&(place, name): &(usize, &String)| {
             !names.contains(name) && !self.noise.contains(&place)
         };
         if let Some((_, name)) = self.names.iter().enumerate().find(is_foreign) {
             return Err(refuse(format!("they have a parameter {name:?}, which the prior lacks")));
         }
-        let (noise, scales) = (
-            observations.map(|own| own.noise_parameters()).unwrap_or_default(),
-            prior::scales(prior),
-        );
+        let (noise, scales) =
+            (observations.map(|own| own.unread()).unwrap_or_default(), prior::scales(prior));
         let source =
             |(place, name): (usize, &String)| match self.names.iter().position(|own| own == name) {
                 _ if noise.contains(&place) => Ok(None),
@@ -145,7 +143,7 @@ impl EarlierRuns {
             };
         let sources: Vec<Option<usize>> =
             names.iter().enumerate().map(source).collect::<Result<_, _>>()?;
-        let expected = observations.map_or(0, |own| own.output_count());
+        let expected = observations.map_or(Some(0), |own| own.output_count());
         let adapt = |run: &Run| {
             let parameters: Vec<f64> = sources
                 .iter()
@@ -155,7 +153,8 @@ impl EarlierRuns {
             let mut result = run.result.clone();
             if let Ok((value, outputs)) = &mut result {
                 match observations {
-                    _ if outputs.len() != expected => {
+                    _ if expected.map_or(outputs.is_empty(), |own| own != outputs.len()) => {
+                        let expected = expected.map_or("some".to_owned(), |own| own.to_string());
                         return Err(refuse(format!(
                             "they hold {} outputs a run, and the likelihood needs {expected}",
                             outputs.len()
@@ -188,8 +187,8 @@ pub(super) fn lessons(
         chosen.extend((0..wanted).map(|step| rest[step * rest.len() / wanted]));
     }
     chosen.sort_unstable();
-    let observations = likelihood.observations();
-    let noise = observations.map(|own| own.noise_parameters()).unwrap_or_default();
+    let observations = likelihood.output_view();
+    let noise = observations.map(|own| own.unread()).unwrap_or_default();
     let lesson = |&index: &usize| {
         let (run, mut parameters) = (runs[index], runs[index].parameters.clone());
         let wanted: Vec<(usize, f64)> = parameters

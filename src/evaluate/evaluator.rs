@@ -1,6 +1,7 @@
 //! The count of calls, the budget, and the observers.
 
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use rayon::ThreadPool;
 
@@ -95,7 +96,8 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Self, Error> {
         let adapted =
             records.earlier.iter().map(|runs| runs.adapted(prior, likelihood, &records.model_tag));
-        let earlier = adapted.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
+        let earlier: Vec<Run> =
+            adapted.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
         let open = |path: &PathBuf| {
             Journal::open(
                 path,
@@ -103,14 +105,27 @@ impl<'a> Evaluator<'a> {
                 likelihood,
             )
         };
+        let journal = records.journal.as_ref().map(open).transpose()?;
+        let mut known = earlier
+            .iter()
+            .chain(journal.iter().flat_map(Journal::runs))
+            .filter_map(Run::output_count);
+        let first = known.next();
+        if let Some((first, other)) = first.zip(known.find(|&other| Some(other) != first)) {
+            return Err(Error::EarlierRuns {
+                reason: format!("some hold {first} outputs, and others {other}"),
+            });
+        }
+        drop(known);
         Ok(Self {
             runner: Runner {
+                output_count: first.map_or_else(OnceLock::new, OnceLock::from),
                 prior,
                 likelihood,
                 names: prior.names(),
                 on_failed_run: limits.on_failed_run,
                 pool: limits.runs_in_flight.map(thread_pool).transpose()?,
-                journal: records.journal.as_ref().map(open).transpose()?,
+                journal,
             },
             dimension: prior.dimension(),
             limits,

@@ -9,6 +9,13 @@ pub(crate) struct Run {
     pub result: RunResult,
 }
 
+impl Run {
+    /// `None` if it failed.
+    pub(super) fn output_count(&self) -> Option<usize> {
+        Some(self.result.as_ref().ok()?.1.len())
+    }
+}
+
 /// A key that tells any two different lists of parameters apart.
 pub(crate) fn bits(parameters: &[f64]) -> Vec<u64> {
     parameters.iter().map(|value| value.to_bits()).collect()

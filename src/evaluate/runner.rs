@@ -1,5 +1,6 @@
 //! One parallel batch of model runs.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
@@ -38,6 +39,8 @@ pub(super) struct Runner<'a> {
     pub journal: Option<Journal>,
     /// The threads of the model, if they are not those of the numerics.
     pub pool: Option<ThreadPool>,
+    /// Every run must give as many outputs as the first.
+    pub output_count: OnceLock<usize>,
 }
 
 impl Runner<'_> {
@@ -123,10 +126,15 @@ impl Runner<'_> {
 
     /// An error here says nothing of these parameters, so it is never journalled.
     fn call(&self, parameters: &[f64]) -> Result<RunResult, Error> {
-        let result = match self.likelihood.observations() {
-            Some(observed) => observed
-                .run(parameters)
-                .map(|outputs| (observed.score(&outputs, parameters), outputs)),
+        let result = match self.likelihood.output_view() {
+            Some(view) => view.run(parameters).and_then(|outputs| {
+                let (expected, found) =
+                    (*self.output_count.get_or_init(|| outputs.len()), outputs.len());
+                if found != expected {
+                    return Err(ModelError::OutputCount { expected, found });
+                }
+                Ok((view.score(&outputs, parameters), outputs))
+            }),
             None => self.likelihood.ln_likelihood(parameters).map(|value| (value, Vec::new())),
         };
         match result {

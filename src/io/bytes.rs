@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::error::Error;
 use crate::files::write_whole;
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// Above the largest posterior that an update can make.
 const MAX_MIB: u64 = 4096;
 
@@ -97,17 +97,17 @@ impl Stored for (f64, f64) {
 /// A field or variant that is not listed does not compile, so no change to a type can slip past the format.
 /// A field that came with a later version has its default in earlier ones.
 macro_rules! stored {
-    (struct $name:ident { $($field:ident),* $(; since $since:literal: $($later:ident),+)? }) => {
+    (struct $name:ident { $($field:ident),* $(; since $since:literal: $($later:ident),+)* }) => {
         impl Stored for $name {
             fn put(&self, bytes: &mut Vec<u8>) {
                 $(self.$field.put(bytes);)*
-                $($(self.$later.put(bytes);)+)?
+                $($(self.$later.put(bytes);)+)*
             }
 
             fn take(bytes: &mut &[u8], version: u32) -> Option<Self> {
                 Some(Self {
                     $($field: Stored::take(bytes, version)?,)*
-                    $($($later: if version >= $since { Stored::take(bytes, version)? } else { Default::default() },)+)?
+                    $($($later: if version >= $since { Stored::take(bytes, version)? } else { Default::default() },)+)*
                 })
             }
         }

@@ -34,7 +34,7 @@ stored!(enum Warning {
     6 => PriorConflict { probability: probability },
     7 => SeveralSummits { summits: summits, climbs: climbs }
 });
-stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, failed_sites, surrogates; since 2: modes });
+stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, failed_sites, surrogates; since 2: modes; since 3: scaling });
 stored!(struct SurrogateRecord { region, anchor, knee, form; since 2: members });
 stored!(struct RegionRecord { centre, axes, radius });
 stored!(struct Form { kernel, trend, ln_lengths; since 2: noise });
@@ -104,7 +104,9 @@ impl TrainedSurrogate {
                 &self.values,
                 &self.outputs,
                 &self.failed_sites,
+                &self.scaling,
             ])
+            && self.scaling[self.scaling.len() / 3 * 2..].iter().all(|&weight| weight > 0.0)
             && self.surrogates.iter().all(is_sound)
             && self.modes.iter().all(is_region)
             && [0, self.surrogates.len()].contains(&self.modes.len())

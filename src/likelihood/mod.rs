@@ -1,20 +1,34 @@
 //! How well a set of parameters explains the data.
 
+mod dependence;
+mod group;
+mod level;
+mod measurement;
 mod model;
 mod noise;
 mod observations;
+mod of_outputs;
+mod plain;
+mod record;
 pub(crate) mod residuals;
+mod view;
 
+pub use group::DataGroup;
+pub use level::NoiseLevel;
+pub use measurement::Measurement;
 pub(crate) use model::all_finite_outputs;
 pub use model::{Model, ModelError, ModelOutput, ScalarOutput};
-pub use noise::{Noise, NoiseLevel};
-pub use observations::{DataGroup, Observations};
+pub use noise::Noise;
+pub use observations::Observations;
+pub use of_outputs::OutputLikelihood;
+pub(crate) use view::{Density, MAX_OUTPUTS, OutputView};
 
 use crate::error::Error;
 
 /// The likelihood of the data. Each call counts as one run of the model.
 ///
-/// Use [`Observations`] for a model and its measurements, and [`LogLikelihood`] for a closure.
+/// Use [`Observations`] for a model and its measurements, [`OutputLikelihood`] for any other function
+/// of a model's outputs, and [`LogLikelihood`] for a closure.
 /// Implement the trait for a likelihood that holds its own data:
 ///
 /// ```
@@ -53,6 +67,11 @@ pub trait Likelihood: Sync {
     fn observations(&self) -> Option<&Observations<dyn Model + '_>> {
         None
     }
+
+    #[doc(hidden)]
+    fn output_view(&self) -> Option<OutputView<'_>> {
+        self.observations().map(OutputView::Measured)
+    }
 }
 
 macro_rules! forward_likelihood {
@@ -68,6 +87,10 @@ macro_rules! forward_likelihood {
 
             fn observations(&self) -> Option<&Observations<dyn Model + '_>> {
                 (**self).observations()
+            }
+
+            fn output_view(&self) -> Option<OutputView<'_>> {
+                (**self).output_view()
             }
         }
     )+};

@@ -2,122 +2,17 @@
 
 use nalgebra::DMatrix;
 
-use crate::error::{Error, all_finite, count_within, positive, same_length, within};
+use super::dependence::{Autoregression, Dependence, Discrepancy};
+use super::level::{Level, NoiseLevel};
+use super::plain::{PlainNoise, Shape};
+use crate::error::{Error, all_finite, count_within, require, same_length, within};
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::incomplete::ln_beta;
 use crate::numerics::matrix::check_symmetric;
-use crate::numerics::normal::LN_SQRT_TAU;
 use crate::numerics::random::Stream;
-use crate::prior::{self, Prior};
 
-/// The size of the noise: one `f64`, a list with one per output, or a parameter of the prior.
-///
-/// ```
-/// use bayesbus::prelude::*;
-///
-/// let prior = JointPrior::builder()
-///     .parameter("slope", Marginal::normal(1.0, 0.5)?)
-///     .parameter("sigma", Marginal::lognormal(0.1, 0.1)?)
-///     .build()?;
-/// let known = Noise::gaussian([0.1, 0.3])?;
-/// let unknown = Noise::gaussian(NoiseLevel::unknown_sd(&prior, "sigma")?)?;
-/// # Ok::<(), bayesbus::Error>(())
-/// ```
-#[derive(Debug, Clone, PartialEq)]
-pub struct NoiseLevel(Level);
-
-#[derive(Debug, Clone, PartialEq)]
-enum Level {
-    Shared(f64),
-    PerOutput(Vec<f64>),
-    Unknown { name: String, level: UnknownLevel },
-}
-
-/// A parameter that is the noise's sd or variance.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct UnknownLevel {
-    pub place: usize,
-    is_variance: bool,
-}
-
-impl UnknownLevel {
-    pub(super) fn sd(self, parameters: &[f64]) -> f64 {
-        let level = parameters.get(self.place).copied().unwrap_or(f64::NAN);
-        if self.is_variance { level.sqrt() } else { level }
-    }
-}
-
-impl Level {
-    fn sd(&self, output: usize, parameters: &[f64]) -> f64 {
-        match self {
-            Self::Shared(sd) => *sd,
-            Self::PerOutput(sds) => sds[output],
-            Self::Unknown { level, .. } => level.sd(parameters),
-        }
-    }
-}
-
-impl NoiseLevel {
-    /// The named parameter is the standard deviation (for Student t noise, the scale).
-    ///
-    /// Its prior must be positive. The model receives it with the others, and must not depend on it.
-    pub fn unknown_sd(prior: &dyn Prior, name: &str) -> Result<Self, Error> {
-        Self::unknown(prior, name, false)
-    }
-
-    /// As [`unknown_sd`](Self::unknown_sd), but the parameter is its square.
-    pub fn unknown_variance(prior: &dyn Prior, name: &str) -> Result<Self, Error> {
-        Self::unknown(prior, name, true)
-    }
-
-    fn unknown(prior: &dyn Prior, name: &str, is_variance: bool) -> Result<Self, Error> {
-        let place = prior::position(&prior.names(), name)?;
-        prior::probe(prior, 1000, |values| {
-            if values[place] >= 0.0 {
-                return Ok(());
-            }
-            Err(Error::parameter(
-                name,
-                "is a noise level, but its prior allows negative values: truncate it at 0",
-            ))
-        })?;
-        Ok(Self(Level::Unknown {
-            name: name.to_owned(),
-            level: UnknownLevel { place, is_variance },
-        }))
-    }
-
-    fn checked(self) -> Result<Level, Error> {
-        match &self.0 {
-            Level::Shared(sd) => drop(positive("the noise sd", *sd)?),
-            Level::PerOutput(sds) => {
-                for (output, &sd) in sds.iter().enumerate() {
-                    positive(&format!("the noise sd of output {output}"), sd)?;
-                }
-            }
-            Level::Unknown { .. } => {}
-        }
-        Ok(self.0)
-    }
-}
-
-impl From<f64> for NoiseLevel {
-    fn from(sd: f64) -> Self {
-        Self(Level::Shared(sd))
-    }
-}
-
-impl From<Vec<f64>> for NoiseLevel {
-    fn from(sds: Vec<f64>) -> Self {
-        Self(Level::PerOutput(sds))
-    }
-}
-
-impl<const N: usize> From<[f64; N]> for NoiseLevel {
-    fn from(sds: [f64; N]) -> Self {
-        sds.to_vec().into()
-    }
-}
+/// Each value of the discrepancy's parameters takes a factorisation, whose time is cubic in this.
+const MAX_DISCREPANCY_POINTS: usize = 500;
 
 /// The distribution of measurements around the model's outputs.
 ///
@@ -133,25 +28,34 @@ impl<const N: usize> From<[f64; N]> for NoiseLevel {
 /// # Ok::<(), bayesbus::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]
-pub struct Noise(Structure);
-
-#[derive(Debug, Clone, PartialEq)]
-enum Structure {
-    Independent(Shape, Level),
-    Correlated(Ellipsoid),
+pub struct Noise {
+    pub(super) law: Law,
+    pub(super) dependence: Option<Dependence>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Shape {
-    Gaussian,
-    Lognormal,
-    StudentT { degrees_of_freedom: f64, ln_norm: f64 },
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Law {
+    Plain(PlainNoise),
+    /// The absolute and the relative part of the sd.
+    Proportional(Level, Level),
+    Poisson,
+    /// The trials of each output, or of all.
+    Binomial(Vec<u64>),
+    Exact,
 }
 
 impl Noise {
+    fn of(law: Law) -> Self {
+        Self { law, dependence: None }
+    }
+
+    fn independent(shape: Shape, level: NoiseLevel) -> Result<Self, Error> {
+        Ok(Self::of(Law::Plain(PlainNoise::Independent(shape, level.positive()?))))
+    }
+
     /// Independent, additive Gaussian noise of this standard deviation.
     pub fn gaussian(sd: impl Into<NoiseLevel>) -> Result<Self, Error> {
-        Ok(Self(Structure::Independent(Shape::Gaussian, sd.into().checked()?)))
+        Self::independent(Shape::Gaussian, sd.into())
     }
 
     /// Additive Gaussian noise with a full covariance among the outputs.
@@ -162,166 +66,265 @@ impl Noise {
         let shape = Ellipsoid::new(vec![0.0; covariance.nrows()], covariance).map_err(|row| {
             Error::NotPositiveDefinite { matrix: name.to_owned(), culprit: format!("output {row}") }
         })?;
-        Ok(Self(Structure::Correlated(shape)))
+        Ok(Self::of(Law::Plain(PlainNoise::Correlated(shape))))
     }
 
     /// Multiplicative noise: a measurement's logarithm is normal around the output's, with sd `ln_sd`.
     ///
-    /// Measurements must be positive. An output that is not has zero likelihood.
+    /// Measurements must be positive. An output that is not has zero likelihood, unless it is only
+    /// known to be [`Below`](crate::Measurement::Below) a limit.
     pub fn lognormal(ln_sd: impl Into<NoiseLevel>) -> Result<Self, Error> {
-        Ok(Self(Structure::Independent(Shape::Lognormal, ln_sd.into().checked()?)))
+        Self::independent(Shape::Lognormal, ln_sd.into())
     }
 
     /// Additive Student t noise, which tolerates outliers, with 0.001 to 10,000 degrees of freedom.
     pub fn student_t(degrees_of_freedom: f64, scale: impl Into<NoiseLevel>) -> Result<Self, Error> {
         within("the noise's degrees of freedom", degrees_of_freedom, 1e-3..=1e4)?;
         let ln_norm = ln_beta(0.5 * degrees_of_freedom, 0.5) + 0.5 * degrees_of_freedom.ln();
-        Ok(Self(Structure::Independent(
-            Shape::StudentT { degrees_of_freedom, ln_norm },
-            scale.into().checked()?,
-        )))
+        Self::independent(Shape::StudentT { degrees_of_freedom, ln_norm }, scale.into())
     }
 
-    /// Checks one set of measurements against the noise.
-    pub(super) fn check_data(&self, name: &str, measured: &[f64]) -> Result<(), Error> {
-        all_finite(name, measured)?;
-        if let Structure::Independent(Shape::Lognormal, _) = self.0
-            && let Some(index) = measured.iter().position(|&value| value <= 0.0)
-        {
-            return Err(Error::invalid(
-                &format!("{name}[{index}]"),
-                measured[index],
-                "positive under lognormal noise",
+    /// Additive Gaussian noise that grows with the signal: its sd is `absolute + relative · |output|`.
+    ///
+    /// One of the parts may be zero.
+    pub fn proportional(
+        absolute: impl Into<NoiseLevel>,
+        relative: impl Into<NoiseLevel>,
+    ) -> Result<Self, Error> {
+        let absolute = absolute.into().not_negative("the noise's absolute part")?;
+        let relative = relative.into().not_negative("the noise's relative part")?;
+        let is_zero = [&absolute, &relative].iter().all(|part| **part == Level::Shared(0.0));
+        require(!is_zero, "the sum of the noise's two parts", 0.0, "positive")?;
+        Ok(Self::of(Law::Proportional(absolute, relative)))
+    }
+
+    /// Counts of events. Each output is the expected count, and a negative one has zero likelihood.
+    pub fn poisson() -> Self {
+        Self::of(Law::Poisson)
+    }
+
+    /// Counts of successes in so many `trials`: one number for each output, or one for all.
+    ///
+    /// Each output is the chance of a success. One outside `[0, 1]` has zero likelihood.
+    pub fn binomial(trials: impl Into<Vec<u64>>) -> Result<Self, Error> {
+        let trials = trials.into();
+        count_within("the length of the list of trials", trials.len(), 1..=usize::MAX)?;
+        Ok(Self::of(Law::Binomial(trials)))
+    }
+
+    /// No noise, for bounds that are known to hold exactly. It takes no measured values.
+    pub fn exact() -> Self {
+        Self::of(Law::Exact)
+    }
+
+    /// The same noise, with errors that follow an AR(1) process along the outputs.
+    ///
+    /// Neighbours have this `correlation`, above -1 and below 1, and each error keeps its sd. The
+    /// noise must be Gaussian, lognormal or proportional.
+    pub fn autocorrelated(self, correlation: impl Into<NoiseLevel>) -> Result<Self, Error> {
+        let holds = |own: f64| own.abs() < 1.0;
+        let correlation =
+            correlation.into().single("the autocorrelation", "above -1 and below 1", holds)?;
+        self.with(Dependence::Autoregression(Autoregression { correlation, times: None }))
+    }
+
+    /// As [`autocorrelated`](Self::autocorrelated), for outputs at these rising `times`.
+    ///
+    /// Errors a time `Δ` apart have the correlation `correlation^Δ`, so that may not be negative.
+    pub fn autocorrelated_at(
+        self,
+        times: &[f64],
+        correlation: impl Into<NoiseLevel>,
+    ) -> Result<Self, Error> {
+        all_finite("times", times)?;
+        if let Some(index) = (1..times.len()).find(|&index| times[index] <= times[index - 1]) {
+            let name = format!("times[{index}]");
+            return Err(Error::invalid(&name, times[index], "later than the time before it"));
+        }
+        let holds = |own: f64| (0.0..1.0).contains(&own);
+        let correlation =
+            correlation.into().single("the autocorrelation", "from 0 to below 1", holds)?;
+        let times = Some(times.to_vec());
+        self.with(Dependence::Autoregression(Autoregression { correlation, times }))
+    }
+
+    /// The same noise, plus a smooth discrepancy between the model and reality (Kennedy and O'Hagan, 2001).
+    ///
+    /// That is a Gaussian process over the outputs' `points` in time or space, up to 500, with the sd
+    /// `size` and a Matérn 5/2 correlation of this `length`. The noise must be Gaussian, or lognormal
+    /// for a discrepancy of the logarithms.
+    pub fn with_discrepancy<const N: usize>(
+        self,
+        points: &[[f64; N]],
+        size: impl Into<NoiseLevel>,
+        length: impl Into<NoiseLevel>,
+    ) -> Result<Self, Error> {
+        let name = "the number of points of a discrepancy";
+        count_within(name, points.len(), 1..=MAX_DISCREPANCY_POINTS)?;
+        count_within("the number of coordinates of a point", N, 1..=usize::MAX)?;
+        all_finite("the discrepancy's coordinates", points.as_flattened())?;
+        let setting = |level: NoiseLevel, role| {
+            level.single(role, "positive and finite", |own| own > 0.0 && own.is_finite())
+        };
+        self.with(Dependence::Discrepancy(Discrepancy {
+            points: points.as_flattened().to_vec(),
+            dimension: N,
+            size: setting(size.into(), "the discrepancy's size")?,
+            length: setting(length.into(), "the discrepancy's length")?,
+        }))
+    }
+
+    fn with(self, dependence: Dependence) -> Result<Self, Error> {
+        let is_normal = match self.law {
+            Law::Plain(PlainNoise::Independent(Shape::Gaussian | Shape::Lognormal, _)) => true,
+            Law::Proportional(..) => matches!(dependence, Dependence::Autoregression(_)),
+            _ => false,
+        };
+        if !is_normal || self.dependence.is_some() {
+            return Err(Error::unavailable(
+                "autocorrelation needs independent Gaussian, lognormal or proportional noise, and a discrepancy one of the first two",
             ));
         }
-        self.check_length(measured.len())
+        Ok(Self { dependence: Some(dependence), ..self })
+    }
+
+    pub(super) fn plain(&self) -> Option<&PlainNoise> {
+        match &self.law {
+            Law::Plain(plain) if self.dependence.is_none() => Some(plain),
+            _ => None,
+        }
+    }
+
+    pub(super) fn shape(&self) -> Shape {
+        match self.law {
+            Law::Plain(PlainNoise::Independent(shape, _)) => shape,
+            _ => Shape::Gaussian,
+        }
+    }
+
+    /// The sd of the error of an output that has this value.
+    #[inline]
+    pub(super) fn sd(&self, output: usize, value: f64, parameters: &[f64]) -> f64 {
+        match &self.law {
+            Law::Plain(PlainNoise::Independent(_, level)) => level.at(output, parameters),
+            Law::Proportional(absolute, relative) => {
+                absolute.at(output, parameters) + relative.at(output, parameters) * value.abs()
+            }
+            _ => 0.0,
+        }
+    }
+
+    /// An output's number of trials, if the noise is binomial.
+    pub(super) fn trials(&self, output: usize) -> Option<u64> {
+        let Law::Binomial(trials) = &self.law else { return None };
+        trials.get(output).or(trials.first()).copied()
+    }
+
+    fn levels(&self) -> Vec<&Level> {
+        let mut levels = match &self.law {
+            Law::Plain(PlainNoise::Independent(_, level)) => vec![level],
+            Law::Proportional(absolute, relative) => vec![absolute, relative],
+            _ => Vec::new(),
+        };
+        match &self.dependence {
+            Some(Dependence::Autoregression(own)) => levels.push(&own.correlation),
+            Some(Dependence::Discrepancy(own)) => levels.extend([&own.size, &own.length]),
+            None => {}
+        }
+        levels
+    }
+
+    /// The places of the parameters that it reads.
+    pub(super) fn parameters(&self) -> impl Iterator<Item = usize> {
+        self.levels().into_iter().filter_map(|level| Some(level.unknown()?.place))
     }
 
     pub(crate) fn check_length(&self, outputs: usize) -> Result<(), Error> {
-        match &self.0 {
-            Structure::Independent(_, Level::PerOutput(sds)) => {
-                same_length("the list of noise sds", outputs, sds.len())
-            }
-            Structure::Correlated(shape) => {
+        self.levels().iter().try_for_each(|level| level.check_length(outputs))?;
+        match (&self.law, &self.dependence) {
+            (Law::Plain(PlainNoise::Correlated(shape)), _) => {
                 same_length("a row of the noise covariance", outputs, shape.dimension())
             }
-            Structure::Independent(..) => Ok(()),
-        }
-    }
-
-    pub(crate) fn check_prior(&self, names: &[String]) -> Result<(), Error> {
-        match &self.0 {
-            Structure::Independent(_, Level::Unknown { name, level })
-                if prior::position(names, name)? != level.place =>
-            {
-                Err(Error::parameter(
-                    name,
-                    "has another place in this prior than in the one its noise level was made from",
-                ))
+            (Law::Binomial(trials), _) if trials.len() > 1 => {
+                same_length("the list of trials", outputs, trials.len())
             }
+            (_, Some(Dependence::Autoregression(Autoregression { times: Some(times), .. }))) => {
+                same_length("the list of times", outputs, times.len())
+            }
+            (_, Some(Dependence::Discrepancy(own))) => same_length(
+                "the discrepancy's list of points",
+                outputs,
+                own.points.len() / own.dimension,
+            ),
             _ => Ok(()),
         }
     }
 
-    /// The parameter that sets the level, if one does.
-    pub(super) fn unknown_level(&self) -> Option<UnknownLevel> {
-        match self.0 {
-            Structure::Independent(_, Level::Unknown { level, .. }) => Some(level),
-            _ => None,
-        }
+    pub(crate) fn check_prior(&self, names: &[String]) -> Result<(), Error> {
+        self.levels().iter().try_for_each(|level| level.check_prior(names))
     }
 
-    /// The degrees of freedom, if the noise is Student's.
-    pub(super) fn degrees_of_freedom(&self) -> Option<f64> {
-        match self.0 {
-            Structure::Independent(Shape::StudentT { degrees_of_freedom, .. }, _) => {
-                Some(degrees_of_freedom)
+    /// Whether the errors of all outputs are given by one covariance matrix.
+    pub(super) fn has_matrix(&self) -> bool {
+        matches!(self.law, Law::Plain(PlainNoise::Correlated(_)))
+            || matches!(self.dependence, Some(Dependence::Discrepancy(_)))
+    }
+
+    /// That matrix for some of the outputs, if it is positive definite.
+    pub(super) fn covariance(&self, outputs: &[usize], parameters: &[f64]) -> Option<Ellipsoid> {
+        match (&self.law, &self.dependence) {
+            (Law::Plain(PlainNoise::Correlated(shape)), _) => shape.marginal(outputs),
+            (Law::Plain(PlainNoise::Independent(_, level)), Some(Dependence::Discrepancy(own))) => {
+                own.covariance(outputs, level, parameters)
             }
             _ => None,
-        }
-    }
-
-    /// Outputs or measurements on the scale where the noise is additive, independent and of size one.
-    pub(super) fn standardise(&self, values: &[f64], parameters: &[f64]) -> Vec<f64> {
-        match &self.0 {
-            Structure::Correlated(shape) => shape.whiten_all(values),
-            Structure::Independent(shape, level) => {
-                let additive =
-                    |value: f64| if *shape == Shape::Lognormal { value.ln() } else { value };
-                let scaled = |(output, &value)| additive(value) / level.sd(output, parameters);
-                values.iter().enumerate().map(scaled).collect()
-            }
-        }
-    }
-
-    /// The inverse of [`standardise`](Self::standardise), in place.
-    pub(super) fn restore(&self, values: &mut [f64], parameters: &[f64]) {
-        match &self.0 {
-            Structure::Correlated(shape) => shape.colour(values),
-            Structure::Independent(shape, level) => {
-                for (output, value) in values.iter_mut().enumerate() {
-                    let additive = *value * level.sd(output, parameters);
-                    *value = if *shape == Shape::Lognormal { additive.exp() } else { additive };
-                }
-            }
         }
     }
 
     /// Turns outputs into one random set of measurements of them.
     pub(crate) fn perturb(&self, outputs: &mut [f64], parameters: &[f64], stream: &mut Stream) {
-        let mut draw = || match self.degrees_of_freedom() {
-            Some(freedom) => stream.student_t(freedom),
-            None => stream.normal(),
-        };
-        let mut errors: Vec<f64> = outputs.iter().map(|_| draw()).collect();
-        self.restore(&mut errors, parameters);
-        let is_factor = matches!(self.0, Structure::Independent(Shape::Lognormal, _));
+        if matches!(self.law, Law::Poisson | Law::Binomial(_)) {
+            for (index, output) in outputs.iter_mut().enumerate() {
+                *output = match self.trials(index) {
+                    Some(trials) => stream.binomial(trials, *output),
+                    None => stream.poisson(*output),
+                };
+            }
+            return;
+        }
+        let errors = self.random_errors(outputs, parameters, stream);
         for (output, error) in outputs.iter_mut().zip(errors) {
-            let measured = if is_factor { *output * error.min(f64::MAX) } else { *output + error };
+            let measured = match self.shape() {
+                Shape::Lognormal => *output * error.exp().min(f64::MAX),
+                _ => *output + error,
+            };
             *output = if measured.is_nan() { *output } else { measured.clamp(f64::MIN, f64::MAX) };
         }
     }
 
-    /// The log density of one set of measurements.
-    pub(super) fn ln_density(&self, measured: &[f64], outputs: &[f64], parameters: &[f64]) -> f64 {
-        let pairs = measured.iter().zip(outputs);
-        let shared = |shape: Shape, sd: f64| {
-            if sd > 0.0 {
-                pairs.clone().map(|(&y, &m)| shape.ln_kernel(y, m, sd)).sum::<f64>()
-                    - measured.len() as f64 * sd.ln()
-            } else {
-                f64::NEG_INFINITY
-            }
+    fn random_errors(&self, outputs: &[f64], parameters: &[f64], stream: &mut Stream) -> Vec<f64> {
+        let mut draw = || match self.shape() {
+            Shape::StudentT { degrees_of_freedom, .. } => stream.student_t(degrees_of_freedom),
+            _ => stream.normal(),
         };
-        match &self.0 {
-            Structure::Independent(shape, Level::PerOutput(sds)) => {
-                pairs.zip(sds).map(|((&y, &m), &sd)| shape.ln_kernel(y, m, sd) - sd.ln()).sum()
-            }
-            Structure::Independent(shape, level) => shared(*shape, level.sd(0, parameters)),
-            Structure::Correlated(shape) => {
-                let residuals: Vec<f64> = pairs.map(|(y, m)| y - m).collect();
-                // Overflow can make this NaN, which `min` turns into the infinity that it stands for.
-                let misfit =
-                    shape.whiten(&residuals, &mut vec![0.0; residuals.len()]).min(f64::INFINITY);
-                -0.5 * misfit - shape.ln_volume() - measured.len() as f64 * LN_SQRT_TAU
+        let mut errors: Vec<f64> = outputs.iter().map(|_| draw()).collect();
+        if let Some(Dependence::Autoregression(own)) = &self.dependence {
+            let mut walk = own.walk(parameters);
+            for (output, error) in errors.iter_mut().enumerate() {
+                let (mean, sd) = walk.expected(output);
+                *error = mean + sd * *error;
+                walk.record(output, *error);
             }
         }
-    }
-}
-
-impl Shape {
-    /// The log density of one measurement, but for the term `-ln sd`.
-    fn ln_kernel(self, measured: f64, output: f64, sd: f64) -> f64 {
-        let gaussian = |residual: f64| -0.5 * (residual / sd).powi(2) - LN_SQRT_TAU;
-        match self {
-            Self::Gaussian => gaussian(measured - output),
-            Self::Lognormal if output > 0.0 => gaussian((measured / output).ln()) - measured.ln(),
-            Self::Lognormal => f64::NEG_INFINITY,
-            Self::StudentT { degrees_of_freedom, ln_norm } => {
-                -0.5 * (degrees_of_freedom + 1.0)
-                    * (((measured - output) / sd).powi(2) / degrees_of_freedom).ln_1p()
-                    - ln_norm
+        if let Some(plain @ PlainNoise::Correlated(_)) = self.plain() {
+            plain.restore(&mut errors, parameters);
+        } else if let Some(shape) = self.covariance(&Vec::from_iter(0..outputs.len()), parameters) {
+            shape.colour(&mut errors);
+        } else {
+            for (index, (error, &output)) in errors.iter_mut().zip(outputs).enumerate() {
+                *error *= self.sd(index, output, parameters);
             }
         }
+        errors
     }
 }

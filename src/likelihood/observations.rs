@@ -1,48 +1,9 @@
 //! A model, its measurements and their noise.
 
-use super::{Likelihood, Model, ModelError, Noise, all_finite_outputs};
-use crate::error::{Error, count_within, same_length};
-
-/// Measurements of consecutive model outputs that share one [`Noise`].
-#[derive(Debug, Clone, PartialEq)]
-pub struct DataGroup {
-    pub(super) outputs: usize,
-    /// One set of measurements after another.
-    pub(super) measured: Vec<f64>,
-    pub(super) noise: Noise,
-}
-
-impl DataGroup {
-    /// One measurement of each output.
-    pub fn new(measured: Vec<f64>, noise: Noise) -> Result<Self, Error> {
-        count_within("the number of measurements", measured.len(), 1..=usize::MAX)?;
-        noise.check_data("measured", &measured)?;
-        Ok(Self { outputs: measured.len(), measured, noise })
-    }
-
-    /// Independent repetitions, each with one measurement of each output.
-    pub fn repeated(repetitions: Vec<Vec<f64>>, noise: Noise) -> Result<Self, Error> {
-        let outputs = repetitions.first().map_or(0, Vec::len);
-        count_within("the number of measurements", outputs, 1..=usize::MAX)?;
-        for (index, measured) in repetitions.iter().enumerate() {
-            let name = format!("repetitions[{index}]");
-            same_length(&name, outputs, measured.len())?;
-            noise.check_data(&name, measured)?;
-        }
-        Ok(Self { outputs, measured: repetitions.concat(), noise })
-    }
-
-    pub(super) fn repetitions(&self) -> f64 {
-        (self.measured.len() / self.outputs) as f64
-    }
-
-    pub(super) fn ln_likelihood(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
-        self.measured
-            .chunks_exact(self.outputs)
-            .map(|set| self.noise.ln_density(set, outputs, parameters))
-            .sum()
-    }
-}
+use super::view::{OutputView, Unread};
+use super::{DataGroup, Likelihood, Measurement, Model, ModelError, Noise};
+use crate::error::{Error, count_within};
+use crate::prior::Prior;
 
 /// The [`Likelihood`] of measurements of a [`Model`]'s outputs.
 ///
@@ -62,6 +23,7 @@ pub struct Observations<M: ?Sized> {
     pub(super) groups: Vec<DataGroup>,
     /// The outputs after the measured ones, or `None` for any number.
     unmeasured: Option<usize>,
+    pub(super) unread: Unread,
     model: M,
 }
 
@@ -69,6 +31,15 @@ impl<M: Model> Observations<M> {
     /// One measurement of each output.
     pub fn new(model: M, measured: Vec<f64>, noise: Noise) -> Result<Self, Error> {
         Self::grouped(model, vec![DataGroup::new(measured, noise)?])
+    }
+
+    /// One entry for each output, which may be a gap or a bound. See [`DataGroup::from_measurements`].
+    pub fn from_measurements(
+        model: M,
+        measured: impl IntoIterator<Item = impl Into<Measurement>>,
+        noise: Noise,
+    ) -> Result<Self, Error> {
+        Self::grouped(model, vec![DataGroup::from_measurements(measured, noise)?])
     }
 
     /// Independent repetitions, each with one measurement of each output.
@@ -79,7 +50,7 @@ impl<M: Model> Observations<M> {
     /// Independent groups. The first takes the model's first outputs, the next those after, and so on.
     pub fn grouped(model: M, groups: Vec<DataGroup>) -> Result<Self, Error> {
         count_within("the number of data groups", groups.len(), 1..=usize::MAX)?;
-        Ok(Self { model, groups, unmeasured: Some(0) })
+        Ok(Self { model, groups, unmeasured: Some(0), unread: Unread::default() })
     }
 
     /// The model returns this many more outputs after the measured ones, up to a million.
@@ -91,9 +62,19 @@ impl<M: Model> Observations<M> {
         Ok(Self { unmeasured: Some(count), ..self })
     }
 
+    /// As [`OutputLikelihood::unread_parameters`](crate::OutputLikelihood::unread_parameters). Those of
+    /// the noise need not be named.
+    pub fn unread_parameters(
+        self,
+        prior: &dyn Prior,
+        names: &[impl AsRef<str>],
+    ) -> Result<Self, Error> {
+        Ok(Self { unread: Unread::new(prior, names)?, ..self })
+    }
+
     /// A model with nothing measured, so that it is run as a likelihood's model is. Its `ln L` is zero.
     pub(crate) fn without_data(model: M, outputs: Option<usize>) -> Self {
-        Self { model, groups: Vec::new(), unmeasured: outputs }
+        Self { model, groups: Vec::new(), unmeasured: outputs, unread: Unread::default() }
     }
 }
 
@@ -103,23 +84,14 @@ impl<M: Model + ?Sized> Observations<M> {
         &self.model
     }
 
-    /// Runs the model, and checks its outputs.
-    pub(crate) fn run(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
-        let outputs = self.model.evaluate(parameters)?;
-        let expected = self.output_count();
-        if outputs.len() != expected && self.unmeasured.is_some() {
-            return Err(ModelError::OutputCount { expected, found: outputs.len() });
-        }
-        all_finite_outputs(outputs)
-    }
-
     /// Each group's noise and number of outputs.
     pub(crate) fn noises(&self) -> impl Iterator<Item = (&Noise, usize)> {
         self.groups.iter().map(|group| (&group.noise, group.outputs))
     }
 
-    pub(crate) fn output_count(&self) -> usize {
-        self.groups.iter().map(|group| group.outputs).sum::<usize>() + self.unmeasured_count()
+    /// `None` if there may be any number.
+    pub(super) fn output_count(&self) -> Option<usize> {
+        Some(self.groups.iter().map(|group| group.outputs).sum::<usize>() + self.unmeasured?)
     }
 
     pub(crate) fn unmeasured_count(&self) -> usize {
@@ -127,39 +99,27 @@ impl<M: Model + ?Sized> Observations<M> {
     }
 
     pub(crate) fn student_output_count(&self) -> usize {
-        self.noises()
-            .filter(|(noise, _)| noise.degrees_of_freedom().is_some())
-            .map(|(_, outputs)| outputs)
-            .sum()
+        let plain = self.groups.iter().filter_map(DataGroup::plain);
+        plain.filter(|own| own.noise.degrees_of_freedom().is_some()).map(|own| own.outputs).sum()
     }
 
-    /// The places of the parameters that are noise levels.
-    pub(crate) fn noise_parameters(&self) -> Vec<usize> {
-        self.groups.iter().filter_map(|group| Some(group.noise.unknown_level()?.place)).collect()
-    }
-
-    /// `ln L` of a run that gave these `outputs`.
-    pub(crate) fn score(&self, outputs: &[f64], parameters: &[f64]) -> f64 {
-        let mut remaining = outputs;
-        let mut total = 0.0;
-        for group in &self.groups {
-            let (own, later) = remaining.split_at(group.outputs);
-            total += group.ln_likelihood(own, parameters);
-            remaining = later;
-        }
-        total
+    /// The places of the parameters that the noise reads.
+    pub(super) fn noise_parameters(&self) -> impl Iterator<Item = usize> {
+        self.groups.iter().flat_map(|group| group.noise.parameters())
     }
 }
 
 impl<M: Model> Likelihood for Observations<M> {
     fn ln_likelihood(&self, parameters: &[f64]) -> Result<f64, ModelError> {
-        if self.noise_parameters().iter().any(|&place| place >= parameters.len()) {
+        if self.noise_parameters().any(|place| place >= parameters.len()) {
             return Err(ModelError::Fatal("the parameters lack the noise level".to_owned()));
         }
-        Ok(self.score(&self.run(parameters)?, parameters))
+        let view = OutputView::Measured(self);
+        Ok(view.score(&view.run(parameters)?, parameters))
     }
 
     fn validate(&self, names: &[String]) -> Result<(), Error> {
+        self.unread.check_prior(names)?;
         self.groups.iter().try_for_each(|group| group.noise.check_prior(names))
     }
 

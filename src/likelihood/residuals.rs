@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-use super::noise::UnknownLevel;
+use super::level::UnknownLevel;
+use super::plain::PlainGroup;
 use super::{DataGroup, Model, Observations};
+use crate::numerics::ln_product::ln_product;
 use crate::numerics::points::dot;
 use crate::numerics::weights::{equal, mean_and_sd};
 use crate::prior::{self, Prior};
@@ -19,7 +21,7 @@ const FEW_MEASUREMENTS: f64 = 10.0;
 #[derive(Debug, Clone)]
 pub(crate) struct Block {
     /// The groups, each with the range of its outputs.
-    groups: Vec<(DataGroup, Range<usize>)>,
+    groups: Vec<(PlainGroup, Range<usize>)>,
     /// The standardised mean of each output's measurements.
     centres: Vec<f64>,
     /// The parameter that sets the level, and the sd that counts as one.
@@ -59,11 +61,17 @@ pub(crate) struct Residuals {
 
 impl Residuals {
     /// An unknown noise level is measured in units of its value at the prior's centre.
-    pub(crate) fn new(observations: &Observations<dyn Model + '_>, prior: &dyn Prior) -> Self {
+    /// `None` unless all the data are complete, and their noise is plain.
+    pub(crate) fn new(
+        observations: &Observations<dyn Model + '_>,
+        prior: &dyn Prior,
+    ) -> Option<Self> {
+        let groups: Vec<_> =
+            observations.groups.iter().map(DataGroup::plain).collect::<Option<_>>()?;
         let typical = prior::centre(prior);
         let mut blocks: Vec<Block> = Vec::new();
         let mut first = 0;
-        for group in &observations.groups {
+        for group in groups {
             let block = Block::new(group, first, &typical);
             first += group.outputs;
             let joins = |other: &&mut Block| {
@@ -76,7 +84,7 @@ impl Residuals {
         }
         let mut residuals = Self { blocks, typical };
         residuals.normalise();
-        residuals
+        Some(residuals)
     }
 
     /// Takes each block's constant from the noise's own density at the first measurements.
@@ -135,7 +143,7 @@ impl Residuals {
 }
 
 impl Block {
-    fn new(group: &DataGroup, first: usize, typical: &[f64]) -> Self {
+    fn new(group: &PlainGroup, first: usize, typical: &[f64]) -> Self {
         let sets: Vec<Vec<f64>> = group
             .measured
             .chunks_exact(group.outputs)
@@ -225,11 +233,8 @@ impl Block {
                 > 0.5 * spread * spread * self.outputs() as f64
     }
 
-    /// The lag-one autocorrelation of residuals in the outputs' order, in standard errors, if the noise is
-    /// unknown. Such noise absorbs a signal that the fit has missed, but does not make it white.
-    pub(crate) fn autocorrelation_score(&self, residuals: &[f64]) -> Option<f64> {
-        let correlation = dot(residuals, residuals.get(1..)?) / dot(residuals, residuals);
-        self.unknown.map(|_| correlation * (residuals.len() as f64).sqrt())
+    pub(crate) fn has_unknown_level(&self) -> bool {
+        self.unknown.is_some()
     }
 
     /// The sum of squares that the noise must explain. An unknown level would adapt to it, and
@@ -317,19 +322,6 @@ impl Student {
     }
 }
 
-/// The logarithm of a product of factors of at least one. One logarithm serves many of them.
-#[inline(always)]
-fn ln_product(factors: impl Iterator<Item = f64>) -> f64 {
-    let (ln_earlier, product) = factors.fold((0.0, 1.0_f64), |(ln_earlier, product), factor| {
-        if product > 1e50 {
-            (ln_earlier + product.ln(), factor)
-        } else {
-            (ln_earlier, product * factor)
-        }
-    });
-    ln_earlier + product.ln()
-}
-
 #[cfg(test)]
 mod tests {
     use approx::assert_relative_eq;
@@ -353,7 +345,7 @@ mod tests {
         ];
         let outputs = [1.2, 1.7, 0.6, 2.5, -0.4];
         let observations = Observations::grouped(|_: &[f64]| outputs, groups)?;
-        let residuals = Residuals::new(&observations, &prior);
+        let residuals = Residuals::new(&observations, &prior).unwrap();
         let terms = residuals
             .blocks
             .iter()
@@ -380,7 +372,7 @@ mod tests {
             vec![vec![1.0], vec![1.4]],
             Noise::gaussian(0.5)?,
         )?;
-        let block = &Residuals::new(&observations, &prior).blocks[0];
+        let block = &Residuals::new(&observations, &prior).unwrap().blocks[0];
         for power in [1.0, 0.3] {
             let term = |step: i32| {
                 let z = 0.01 * f64::from(step);

@@ -12,6 +12,7 @@ use crate::active::goal::initial::InitialDesign;
 use crate::active::validation::Checks;
 use crate::error::{Error, count_within, within};
 use crate::evaluate::Evaluator;
+use crate::likelihood::MAX_OUTPUTS;
 use crate::posterior::{Estimate, Route, Status, Warning};
 use crate::sampler::cross_entropy;
 use crate::tuning::{
@@ -22,8 +23,7 @@ use crate::tuning::{
 const MAX_INPUTS_WITHOUT_OUTPUTS: usize = 20;
 /// The most that subset simulation takes with its default settings.
 const MAX_INPUTS: usize = 10_000;
-/// Every run's outputs are kept. Under Student's noise, each is also predicted at every sample.
-const MAX_OUTPUTS: usize = 1_000_000;
+/// Under Student's noise, each output is predicted at every sample.
 const MAX_STUDENT_OUTPUTS: usize = 20_000;
 const MAX_CORRECTION: usize = 10_000;
 /// About the fewest rounds of importance sampling, and calls of subset simulation, that converge.
@@ -36,7 +36,8 @@ const DISAGREEMENT: f64 = 5.0;
 
 /// The default method. It needs the fewest model calls, and checks itself before it stops.
 ///
-/// - With [`Observations`](crate::Observations) of up to 30 random variables, it learns the model's outputs.
+/// - With [`Observations`](crate::Observations) or an [`OutputLikelihood`](crate::OutputLikelihood) of up to
+///   30 random variables, it learns the model's outputs.
 /// - With only a log-likelihood of up to 20, it learns that.
 /// - Beyond those, or if the surrogate stalls, it samples the true model, provided that the budget allows.
 ///
@@ -113,11 +114,13 @@ impl Auto {
         evaluator: &'e mut Evaluator<'a>,
     ) -> Result<Option<Driver<'e, 'a>>, Error> {
         let (dimension, observations) =
-            (evaluator.dimension(), evaluator.likelihood().observations());
+            (evaluator.dimension(), evaluator.likelihood().output_view());
         match observations {
             Some(observations) if dimension <= MAX_DIMENSION => {
-                let (all, students) =
-                    (observations.output_count(), observations.student_output_count());
+                let (all, students) = (
+                    observations.output_count().unwrap_or(1),
+                    observations.observations().map_or(0, |own| own.student_output_count()),
+                );
                 count_within("the number of outputs for Auto", all, 1..=MAX_OUTPUTS)?;
                 let what = "the number of outputs with Student's noise for Auto";
                 count_within(what, students, 0..=MAX_STUDENT_OUTPUTS)?;

@@ -46,6 +46,12 @@ impl Ellipsoid {
         &self.factor[i * (i + 1) / 2..][..=i]
     }
 
+    /// The shape, about zero, of some of its coordinates.
+    pub(crate) fn marginal(&self, axes: &[usize]) -> Option<Self> {
+        let entry = |i: usize, j: usize| dot(self.factor_row(axes[i]), self.factor_row(axes[j]));
+        Self::new(vec![0.0; axes.len()], &DMatrix::from_fn(axes.len(), axes.len(), entry)).ok()
+    }
+
     /// Half the log determinant of the covariance.
     pub(crate) fn ln_volume(&self) -> f64 {
         (0..self.dimension()).map(|i| self.factor_row(i)[i].ln()).sum()

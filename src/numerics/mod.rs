@@ -9,6 +9,7 @@ pub(crate) mod hull;
 pub(crate) mod incomplete;
 pub(crate) mod kmeans;
 pub(crate) mod lanes;
+pub(crate) mod ln_product;
 pub(crate) mod matrix;
 pub(crate) mod normal;
 pub(crate) mod optimise;

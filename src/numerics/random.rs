@@ -2,7 +2,7 @@
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Exp1, StandardNormal, StudentT};
+use rand_distr::{Binomial, Exp1, Poisson, StandardNormal, StudentT};
 use rayon::prelude::*;
 
 use super::points::zeros;
@@ -89,6 +89,16 @@ impl Stream {
 
     pub(crate) fn student_t(&mut self, degrees_of_freedom: f64) -> f64 {
         StudentT::new(degrees_of_freedom).map_or(0.0, |distribution| self.0.sample(distribution))
+    }
+
+    /// A mean that no count could have is returned, from zero up.
+    pub(crate) fn poisson(&mut self, mean: f64) -> f64 {
+        Poisson::new(mean).map_or(mean.max(0.0), |distribution| self.0.sample(distribution))
+    }
+
+    pub(crate) fn binomial(&mut self, trials: u64, chance: f64) -> f64 {
+        let distribution = Binomial::new(trials, chance.clamp(0.0, 1.0));
+        distribution.map_or(0.0, |distribution| self.0.sample(distribution) as f64)
     }
 
     /// Uniform on `[0, 1)`.

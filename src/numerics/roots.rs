@@ -33,7 +33,7 @@ pub(crate) fn newton(
 
 /// The root in `[low, high]` to within `tolerance`, or the nearer end if there is none.
 pub(crate) fn bisect(
-    function: impl Fn(f64) -> f64,
+    mut function: impl FnMut(f64) -> f64,
     mut low: f64,
     mut high: f64,
     tolerance: f64,

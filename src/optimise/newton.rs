@@ -3,6 +3,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::differences::{curvature, slope, stencil};
 use crate::error::Error;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::matrix::symmetric_eigen;
@@ -45,6 +46,26 @@ pub(crate) trait Objective {
 
     /// `nearby` is the precision at a point close by, if one is known.
     fn expansion(&self, point: &[f64], nearby: Option<&DMatrix<f64>>) -> Result<Expansion, Error>;
+}
+
+/// A function of points of this dimension, expanded by differences.
+pub(crate) struct Differenced<F>(pub F, pub usize);
+
+impl<F: Fn(&[f64]) -> f64> Objective for Differenced<F> {
+    fn values(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        Ok(points.chunks_exact(self.1).map(&self.0).collect())
+    }
+
+    /// Beside a bound of zero likelihood, the curvature `nearby` or the prior's stands in.
+    fn expansion(&self, point: &[f64], nearby: Option<&DMatrix<f64>>) -> Result<Expansion, Error> {
+        let values = self.values(&stencil(point))?;
+        let gradient = DVector::from_fn(self.1, |axis, _| slope(|place| values[place], axis));
+        let precision = Some(curvature(|points| self.values(points), point, nearby)?)
+            .filter(|own| own.iter().all(|entry| entry.is_finite()))
+            .or_else(|| nearby.cloned())
+            .unwrap_or_else(|| DMatrix::identity(self.1, self.1));
+        Ok(Expansion { point: point.to_vec(), value: values[0], gradient, precision })
+    }
 }
 
 /// The highest point that it finds within `radius` of `start`.

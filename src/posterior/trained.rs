@@ -20,6 +20,8 @@ pub struct TrainedSurrogate {
     pub(crate) surrogates: Vec<SurrogateRecord>,
     /// The regions of the modes, if it covers only those.
     pub(crate) modes: Vec<RegionRecord>,
+    /// Unless the noise is plain: each output's knee, then each one's centre, then each one's weight.
+    pub(crate) scaling: Vec<f64>,
 }
 
 /// An ellipsoid: its centre, the rows of the matrix that whitens it, and its radius after that.

@@ -3,20 +3,22 @@
 use faer::Mat;
 use nalgebra::{DMatrix, DVector};
 
+use super::decoder::Decoder;
 use super::local::LocalSurrogate;
 use crate::active::design::Design;
 use crate::error::Error;
+use crate::likelihood::Density;
 use crate::numerics::matrix::product;
-use crate::numerics::points::dot;
+use crate::numerics::points::{dot, row};
 use crate::optimise::differences::{curvature, slope, stencil};
-use crate::optimise::newton::{Expansion, Objective};
+use crate::optimise::newton::{Differenced, Expansion, Objective};
 
 /// Where an unknown noise level comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum NoiseLevels {
     /// From the point, like any parameter.
     Sampled,
-    /// From the residuals, as in the runs' scores.
+    /// From the residuals, as in the runs' scores. Under a general response, the point holds the fitted ones.
     Fitted,
 }
 
@@ -37,6 +39,11 @@ impl LogPosterior<'_, '_> {
     fn evaluate(&self, points: &[f64]) -> Result<Evaluated, Error> {
         let Design { transform, response, .. } = self.design;
         let columns = self.surrogate.means(&transform.sites_of(points)?)?;
+        if let Some(values) = self.surrogate.decoded_values(self.design, columns.as_ref(), points) {
+            let pairs = values.iter().zip(points.chunks_exact(self.design.dimension()));
+            let values = pairs.map(|(value, point)| value - 0.5 * dot(point, point)).collect();
+            return Ok(Evaluated { columns, levels: Vec::new(), values });
+        }
         let (mut levels, mut values) = (response.levels(transform.prior, points), Vec::new());
         let (is_fitted, ranges) = (self.levels == NoiseLevels::Fitted, &self.surrogate.ranges);
         let each = points.chunks_exact(self.design.dimension());
@@ -63,6 +70,16 @@ impl Objective for LogPosterior<'_, '_> {
     }
 
     fn expansion(&self, point: &[f64], nearby: Option<&DMatrix<f64>>) -> Result<Expansion, Error> {
+        if let Some((decoder, density)) = self.surrogate.decoding(self.design) {
+            let transform = &self.design.transform;
+            let columns = self.surrogate.means(&transform.sites_of(&stencil(point))?)?;
+            return linearised(
+                (decoder, density),
+                (point, &columns),
+                |own| transform.parameters(own),
+                nearby,
+            );
+        }
         let (dimension, blocks) = (point.len(), self.design.response.blocks());
         let Evaluated { columns, levels, values } = self.evaluate(&stencil(point))?;
         let mut precision = if blocks.is_empty() {
@@ -90,6 +107,11 @@ pub(crate) fn precision_at(
     run: usize,
 ) -> Result<DMatrix<f64>, Error> {
     let site = &design.runs[run].site;
+    if let Some(decoding) = surrogate.decoding(design) {
+        let parameters = design.transform.parameters(&design.runs[run].fitted);
+        let columns = surrogate.means(&stencil(site))?;
+        return Ok(linearised(decoding, (site, &columns), |_| parameters.clone(), None)?.precision);
+    }
     if design.response.has_outputs() {
         let columns = surrogate.means(&stencil(site))?;
         return Ok(gauss_newton(design, surrogate, &columns, &design.fitted_levels(run)));
@@ -97,6 +119,33 @@ pub(crate) fn precision_at(
     let values = |sites: &[f64]| Ok(surrogate.means(sites)?.row(0).iter().copied().collect());
     let rough = curvature(values, site, None)?;
     Ok(curvature(values, site, Some(&rough))? + DMatrix::identity(site.len(), site.len()))
+}
+
+/// The log density about a `place` if the responses on its stencil are continued linearly, under a
+/// standard normal prior. For Gaussian noise its curvature is that of [`gauss_newton`].
+fn linearised(
+    (decoder, density): (&Decoder, &Density<'_>),
+    (place, responses): (&[f64], &Mat<f64>),
+    parameters: impl Fn(&[f64]) -> Vec<f64>,
+    nearby: Option<&DMatrix<f64>>,
+) -> Result<Expansion, Error> {
+    let (size, encoded) = (place.len(), decoder.map(responses.as_ref(), |_, own| own.to_vec()));
+    let slopes: Vec<f64> = (0..encoded[0].len())
+        .flat_map(|output| (0..size).map(move |axis| (output, axis)))
+        .map(|(output, axis)| slope(|at| encoded[at][output], axis))
+        .collect();
+    let value = |other: &[f64]| {
+        let offset: Vec<f64> = other.iter().zip(place).map(|(a, b)| a - b).collect();
+        let moved = |(output, own): (usize, &f64)| own + dot(row(&slopes, size, output), &offset);
+        let outputs =
+            decoder.outputs(&encoded[0].iter().enumerate().map(moved).collect::<Vec<_>>());
+        density.given(&parameters(other))(&outputs) - 0.5 * dot(other, other)
+    };
+    let objective = Differenced(value, size);
+    match nearby {
+        Some(_) => objective.expansion(place, nearby),
+        None => objective.expansion(place, Some(&objective.expansion(place, None)?.precision)),
+    }
 }
 
 /// `Jᵀ W J + I` (Nocedal and Wright, 2006, section 10.3), from the residuals on a stencil.

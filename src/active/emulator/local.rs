@@ -1,19 +1,23 @@
 //! One regression of the response on some of the runs. The global surrogate is the one on all of them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use faer::{Mat, MatRef};
 use nalgebra::DMatrix;
 
 use super::compression::{length, shrinkage, stretch};
+use super::decoder::Decoder;
 use super::region::Region;
 use super::regression::Regression;
 use super::training::Training;
 use crate::active::design::Design;
-use crate::active::response::{Coordinates, Span, separation};
+use crate::active::response::{Coordinates, separation};
+use crate::active::span::Span;
 use crate::error::Error;
+use crate::likelihood::Density;
 use crate::numerics::matrix::{product, symmetric_eigen};
-use crate::numerics::points::dot;
+use crate::numerics::points::{dot, row};
 use crate::optimise::differences::{slope, stencil};
 
 pub(crate) struct LocalSurrogate<'s> {
@@ -35,6 +39,8 @@ pub(crate) struct LocalSurrogate<'s> {
     pub(super) variances: Vec<f64>,
     /// The logarithm of each member's leave-one-out error, if the regression offers them.
     pub(super) ln_errors: Option<Vec<f64>>,
+    /// For a general response. It keeps the scaling of the fit, which the design may have replaced since.
+    pub(super) decoder: Option<Decoder>,
 }
 
 /// A column of responses for each site. A row's error has the sd `stretch · √(scale · variance)`.
@@ -67,14 +73,14 @@ impl<'s> LocalSurrogate<'s> {
         if let Regression::Kriging(_, kriging) = &mut regression {
             let root = kriging.covariance_root();
             variances = root.col_iter().map(|column| column.squared_norm_l2()).collect();
-            for ((block, range), span) in design.response.blocks().iter().zip(&ranges).zip(spans) {
-                let Some(span) = span else {
+            for ((block, range), span) in ranges.iter().enumerate().zip(spans) {
+                let Some((span, outputs)) = span.zip(design.response.rotatable(block)) else {
                     bases.push(None);
                     continue;
                 };
                 let own = root.subcols(range.start, range.len());
                 let (spreads, rotation) =
-                    principal_errors(own, kriging.freedom() as usize, block.outputs())
+                    principal_errors(own, kriging.freedom() as usize, outputs)
                         .ok_or_else(|| Error::surrogate("its errors have no principal axes"))?;
                 kriging.rotate(range.start, rotation.as_ref());
                 variances[range.clone()].copy_from_slice(&spreads);
@@ -86,7 +92,24 @@ impl<'s> LocalSurrogate<'s> {
             }
         }
         bases.resize(ranges.len(), None);
+        let decoder =
+            design.response.general().zip(bases[0].as_ref()).map(|(general, (span, rotation))| {
+                let matrix = |span: &Span, rows: usize, columns: usize| {
+                    Mat::from_fn(rows, columns, |i, j: usize| {
+                        span.0.get(j).map_or(0.0, |own| own[i])
+                    })
+                };
+                let width = span.0.first().map_or(0, Vec::len);
+                let own =
+                    product(matrix(span, width, rotation.nrows()).as_ref(), rotation.as_ref());
+                let basis = product(
+                    matrix(&general.span, design.response.output_count(), width).as_ref(),
+                    own.as_ref(),
+                );
+                Decoder::new(Arc::clone(&general.scaling), basis, (&variances, &origin))
+            });
         Ok(Self {
+            decoder,
             region,
             members,
             anchor,
@@ -107,6 +130,50 @@ impl<'s> LocalSurrogate<'s> {
         let regression =
             self.regression.updated(&training.table(design, &self.region, self.knee))?;
         Self::new(design, training, (self.region.clone(), self.knee), regression)
+    }
+
+    /// Whether the design still has the scaling of this fit.
+    pub(super) fn is_current(&self, design: &Design<'_>) -> bool {
+        let pair = self.decoder.as_ref().zip(design.response.general());
+        pair.is_none_or(|(decoder, general)| Arc::ptr_eq(&decoder.scaling, &general.scaling))
+    }
+
+    /// What takes a general response to `ln L`.
+    pub(super) fn decoding<'d, 'a>(
+        &'d self,
+        design: &'d Design<'a>,
+    ) -> Option<(&'d Decoder, &'d Density<'a>)> {
+        Some((self.decoder.as_ref()?, &design.response.general()?.density))
+    }
+
+    /// `ln L` of general `responses` at their points.
+    pub(super) fn decoded_values(
+        &self,
+        design: &Design<'_>,
+        responses: MatRef<'_, f64>,
+        points: &[f64],
+    ) -> Option<Vec<f64>> {
+        let ((decoder, density), transform) = (self.decoding(design)?, &design.transform);
+        let parameters = transform.parameters(points);
+        Some(decoder.map(responses, |index, encoded| {
+            density.given(row(&parameters, transform.parameter_count, index))(
+                &decoder.outputs(encoded),
+            )
+        }))
+    }
+
+    /// The predicted outputs at a site, if they are learned.
+    pub(crate) fn outputs_at(
+        &self,
+        design: &Design<'_>,
+        site: &[f64],
+    ) -> Result<Option<Vec<f64>>, Error> {
+        Ok(match &self.decoder {
+            Some(decoder) => {
+                decoder.map(self.means(site)?.as_ref(), |_, own| decoder.outputs(own)).pop()
+            }
+            None => design.response.outputs(self.response_at(site)?),
+        })
     }
 
     /// A column of responses for each site.

@@ -4,6 +4,7 @@
 //! only the modes that searches have found, by one local surrogate each.
 
 mod compression;
+mod decoder;
 pub(crate) mod laplace;
 pub(crate) mod limit_state;
 mod local;
@@ -157,6 +158,7 @@ impl<'a, 's> EmulatorOf<'a, 's> {
             return Ok(());
         }
         self.design.classify();
+        self.design.rescale();
         if self.is_confined() { self.fit_modes() } else { self.fit_prior() }?;
         self.fitted = self.design.runs.len();
         self.is_rough |= self.surrogates.iter().any(|own| own.regression.noise() > 0.0);
@@ -171,7 +173,8 @@ impl<'a, 's> EmulatorOf<'a, 's> {
         if self.selected.get(index).is_some_and(is_due) {
             return None;
         }
-        self.surrogates.get(index)?.updated(&self.design, members).ok()
+        let earlier = self.surrogates.get(index).filter(|own| own.is_current(&self.design))?;
+        earlier.updated(&self.design, members).ok()
     }
 
     fn fit_prior(&mut self) -> Result<(), Error> {
@@ -225,7 +228,12 @@ impl<'a, 's> EmulatorOf<'a, 's> {
         let best = &design.runs[design.best()];
         let surrogate = self.surrogate_at(&best.site);
         let density = LogPosterior { design, surrogate, levels: NoiseLevels::Fitted };
-        let top = ascend(&density, &best.point, 3.0)?;
+        let top = ascend(&density, &best.fitted, 3.0)?;
+        if response.general().is_some() {
+            let ln_likelihood =
+                top.value + 0.5 * dot(&top.point, &top.point) + tuning::CEILING_HEADROOM;
+            return Ok(ln_likelihood.is_finite().then_some(Ceiling { ln_likelihood, power: 0.0 }));
+        }
         let residuals = surrogate.response_at(&design.transform.sites_of(&top.point)?)?;
         let blocks = residuals.iter().zip(response.fitted_levels(&residuals));
         let squares: f64 = blocks.map(|(own, level)| dot(own, own) / level).sum();

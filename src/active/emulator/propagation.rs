@@ -5,6 +5,7 @@ use std::ops::Range;
 use faer::Mat;
 use rayon::prelude::*;
 
+use super::decoder::{Decoder, OfOutputs};
 use super::local::{LocalSurrogate, Responses};
 use super::prediction::Prediction;
 use super::regression::Regression;
@@ -111,6 +112,11 @@ impl<'s> EmulatorOf<'_, 's> {
         let mut values = vec![f64::NEG_INFINITY; surrogates.len()];
         for (_, surrogate, own) in self.shared_out(surrogates) {
             let means = surrogate.means(&gather(sites, transform.dimension(), &own))?;
+            let points = gather(points, self.design.dimension(), &own);
+            if let Some(found) = surrogate.decoded_values(&self.design, means.as_ref(), &points) {
+                own.iter().zip(found).for_each(|(&point, value)| values[point] = value);
+                continue;
+            }
             for (column, &point) in own.iter().enumerate() {
                 let blocks =
                     surrogate.ranges.iter().zip(row(&levels, response.block_count(), point));
@@ -143,8 +149,19 @@ impl<'s> EmulatorOf<'_, 's> {
         for (index, surrogate, own) in self.shared_out(surrogates) {
             let responses =
                 surrogate.predict(&gather(sites, design.transform.dimension(), &own))?;
+            let ceiling = self.ceiling.map_or(f64::INFINITY, |own| own.ln_likelihood);
+            let decoded = self.decoded(
+                surrogate,
+                (points, &own),
+                &responses,
+                |decoder, density, (response, encoded), spread| {
+                    decoder.predict(density, (response, encoded), spread, ceiling)
+                },
+            );
             for (column, &point) in own.iter().enumerate() {
-                let prediction = if design.response.has_outputs() {
+                let prediction = if let Some(decoded) = &decoded {
+                    decoded[column]
+                } else if design.response.has_outputs() {
                     let levels = row(&levels, design.response.block_count(), point);
                     self.of_outputs(surrogate, &responses, column, levels)
                 } else {
@@ -160,6 +177,29 @@ impl<'s> EmulatorOf<'_, 's> {
             }
         }
         Ok(predictions)
+    }
+
+    /// What `read` makes of each general response, with its encoded outputs, at these of the points.
+    fn decoded<T>(
+        &self,
+        surrogate: &LocalSurrogate<'_>,
+        (points, own): (&[f64], &[usize]),
+        responses: &Responses,
+        read: impl Fn(&Decoder, OfOutputs<'_>, (&[f64], &[f64]), Spread) -> T,
+    ) -> Option<Vec<T>> {
+        let (decoder, density) = surrogate.decoding(&self.design)?;
+        Some(decoder.map(responses.columns.as_ref(), |column, encoded| {
+            let point = row(points, self.design.dimension(), own[column]);
+            let (scale, stretch) = (responses.scales[column], responses.stretches[column]);
+            let (parameters, response) =
+                (self.design.transform.parameters(point), responses.columns.col_as_slice(column));
+            read(
+                decoder,
+                &density.given(&parameters),
+                (response, encoded),
+                Spread { scale, stretch, knee: surrogate.knee },
+            )
+        }))
     }
 
     /// Each surrogate that is named, with the places that name it.
@@ -261,17 +301,32 @@ impl<'s> EmulatorOf<'_, 's> {
             let sites = gather(&sites, design.transform.dimension(), &own);
             let (errors, ratios) = kriging.error_correlations(&surrogate.region.whitened(&sites));
             let responses = surrogate.predict(&sites)?;
+            let probed = self.decoded(
+                surrogate,
+                (points, &own),
+                &responses,
+                |decoder, density, (_, encoded), spread| {
+                    decoder.probe(density, encoded, spread.stretch * spread.scale.sqrt()).terms
+                },
+            );
             let mut terms = [(); 2].map(|()| Mat::zeros(surrogate.variances.len(), own.len()));
             for (column, &point) in own.iter().enumerate() {
                 let levels = row(&levels, design.response.block_count(), point);
                 let sd = predictions[point].sd.max(f64::MIN_POSITIVE);
                 // An `ln L` that is learned itself has one term, which is linear.
                 terms[0][(0, column)] = 1.0;
-                for (direction, (slope, bend)) in
-                    self.error_terms(surrogate, &responses, column, levels).enumerate()
+                let probed = probed.iter().flat_map(|own| own[column].iter().copied());
+                for (direction, (slope, bend)) in self
+                    .error_terms(surrogate, &responses, column, levels)
+                    .chain(probed)
+                    .enumerate()
                 {
                     terms[0][(direction, column)] = slope / sd;
                     terms[1][(direction, column)] = bend / sd;
+                }
+                // Beyond a bound, all of the error may come from further off than the probes reach.
+                if predictions[point].sd == 0.0 && surrogate.decoder.is_some() {
+                    terms[0][(0, column)] = 1.0;
                 }
                 all.noise_ratios[point] = ratios[column];
             }

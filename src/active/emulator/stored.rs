@@ -7,6 +7,7 @@ use super::region::{Region, deepest};
 use super::regression::Regression;
 use super::training::Training;
 use crate::active::design::{Design, Run};
+use crate::active::scaling::Scaling;
 use crate::error::{Error, same_length};
 use crate::evaluate::Lesson;
 use crate::numerics::points::row;
@@ -42,6 +43,15 @@ impl<'a> EmulatorOf<'a, '_> {
             failed_sites: design.failed_sites(),
             surrogates: self.surrogates.iter().map(surrogate).collect::<Option<_>>()?,
             modes: self.modes.iter().map(record).collect(),
+            scaling: self
+                .surrogates
+                .first()
+                .and_then(|own| own.decoder.as_ref())
+                .map(|own| {
+                    let Scaling { knees, centres, weights } = &*own.scaling;
+                    [&knees[..], centres, weights].concat()
+                })
+                .unwrap_or_default(),
             names,
             points,
         })
@@ -64,6 +74,12 @@ impl<'a> EmulatorOf<'a, '_> {
         }))?;
         design.runs.extend(failed.chunks_exact(dimension).map(|site| Run::failed(site.to_vec())));
         design.classify();
+        if design.response.general().is_some() {
+            same_length("the surrogate's scaling", 3 * outputs, stored.scaling.len())?;
+            let [knees, centres, weights] =
+                [0, 1, 2].map(|part| row(&stored.scaling, outputs, part).to_vec());
+            design.set_scaling(Scaling { knees, centres, weights });
+        }
 
         let unfit = || Error::surrogate("its runs do not fit its stored settings");
         let region = |RegionRecord { centre, axes, radius }: &RegionRecord| {
@@ -114,6 +130,6 @@ impl<'a> EmulatorOf<'a, '_> {
     /// The predicted outputs, if they are learned.
     pub(crate) fn outputs(&self, point: &[f64]) -> Result<Option<Vec<f64>>, Error> {
         let site = self.design.transform.sites_of(point)?;
-        Ok(self.design.response.outputs(self.surrogate_at(&site).response_at(&site)?))
+        self.surrogate_at(&site).outputs_at(&self.design, &site)
     }
 }

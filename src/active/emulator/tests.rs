@@ -94,7 +94,7 @@ fn a_confined_emulator_ignores_the_rest_and_is_stored_whole() -> Result<(), Erro
     let (all, second) = (emulator.best_guesses(&probes)?, emulator.continued(&probes, 1)?);
     assert!(second[0] == f64::NEG_INFINITY && second[1] == all[1] && second[2] > all[2]);
 
-    let empty = Design::of(&prior, likelihood.observations());
+    let empty = Design::of(&prior, likelihood.output_view());
     let restored = Emulator::restored(empty, &emulator.stored().unwrap())?;
     assert_eq!(restored.best_guesses(&probes)?, emulator.best_guesses(&probes)?);
     Ok(())

@@ -6,7 +6,7 @@ use super::compression::{knees, length, shrinkage, stretch};
 use super::region::Region;
 use super::regression::{Regression, Table};
 use crate::active::design::Design;
-use crate::active::response::Span;
+use crate::active::span::Span;
 use crate::numerics::points::{dot, max};
 use crate::tuning::emulator as tuning;
 
@@ -34,10 +34,9 @@ impl Training {
             let mut own: Vec<Vec<f64>> =
                 runs.map(|&run| design.runs[run].coordinates[block].clone()).collect();
             let width = |own: &[Vec<f64>]| own.iter().map(Vec::len).fold(1, usize::max);
-            let is_gaussian =
-                design.response.blocks().get(block).is_some_and(|own| own.is_gaussian());
+
             // A few runs that lie close together span far fewer directions than all the runs do.
-            let mut span = is_gaussian.then(Span::default);
+            let mut span = design.response.rotatable(block).map(|_| Span::default());
             if let Some(span) = &mut span {
                 let (size, tolerance) = (width(&own), tuning::NEGLIGIBLE_OUTPUT * level.sqrt());
                 for vector in &mut own {
@@ -90,7 +89,9 @@ impl Training {
             self.offsets.iter().map(|own| length(own, self.has_outputs)).collect();
         let lowest = if self.has_outputs {
             let noise = max(&design.fitted_levels(design.best())).sqrt();
-            2.0 * dot(&self.origin, &self.origin).sqrt().max(3.0 * noise)
+            // A general response is measured from the best run, whose own residuals would have about this length.
+            let least = design.response.general().map_or(0, |_| design.response.output_count());
+            2.0 * dot(&self.origin, &self.origin).max(least as f64).sqrt().max(3.0 * noise)
         } else {
             tuning::LOWEST_LN_LIKELIHOOD_KNEE
         };

@@ -193,6 +193,7 @@ impl<'a> Multistart<'a> {
 
 impl<'a> Goal<'a> for Multistart<'a> {
     fn fit(&mut self, emulator: &mut Emulator<'a>) -> Result<(), Error> {
+        emulator.design.rescale();
         if self.current.is_none() {
             self.begin_search(&emulator.design);
         }

@@ -10,6 +10,7 @@ use faer::Mat;
 use super::influence::Moments;
 use super::sampling::Draws;
 use crate::active::acquisition::posterior::VarianceReduction;
+use crate::active::design::Design;
 use crate::active::emulator::{Emulator, ErrorCorrelations, Prediction};
 use crate::error::Error;
 use crate::numerics::matrix::product;
@@ -217,6 +218,7 @@ impl ErrorEstimate {
 }
 
 fn fit_probability(emulator: &Emulator<'_>, point: &[f64]) -> Result<Option<f64>, Error> {
-    let site = emulator.design.transform.sites_of(point)?;
-    Ok(emulator.design.response.fit_probability(&emulator.surrogate_at(&site).response_at(&site)?))
+    let Design { response, transform, .. } = &emulator.design;
+    let outputs = emulator.outputs(point)?;
+    Ok(outputs.and_then(|own| response.fit_probability(&own, &transform.parameters(point))))
 }

@@ -5,10 +5,12 @@ use crate::active::design::{Design, FEWEST_TO_FIT};
 use crate::active::emulator::Emulator;
 use crate::active::response::Response;
 use crate::error::Error;
+use crate::evaluate::LOWEST_LN_LIKELIHOOD;
 use crate::numerics::design::Sobol;
 use crate::numerics::normal::ln_density;
 use crate::numerics::points::range;
 use crate::numerics::random::Streams;
+use crate::prior;
 use crate::sampler::Sample;
 use crate::tuning::design as tuning;
 
@@ -49,6 +51,14 @@ impl InitialDesign {
                 runs.map(|run| residuals.typical_ln_likelihood(&run.outputs)).collect(),
                 tuning::FLAT_WITH_OUTPUTS,
             ),
+            Response::General(general) => {
+                let centre = prior::centre(design.transform.prior);
+                let value = general.density.given(&centre);
+                (
+                    runs.map(|run| value(&run.outputs).max(LOWEST_LN_LIKELIHOOD)).collect(),
+                    tuning::FLAT_WITH_OUTPUTS,
+                )
+            }
         };
         range(&values) < least && design.made() < self.first + tuning::RUNS_TO_BELIEVE_FLAT
     }

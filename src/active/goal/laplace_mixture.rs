@@ -29,7 +29,7 @@ pub(super) fn at_modes(
             .any(|(_, shape)| shape.whiten(point, &mut vec![0.0; dimension]) < squared_radius)
     };
     let (mut found, mut starts) = (Vec::new(), 0);
-    for point in ranked.iter().take(tuning::BEST_RUNS).map(|&run| &design.runs[run].point) {
+    for point in ranked.iter().take(tuning::BEST_RUNS).map(|&run| &design.runs[run].fitted) {
         if starts < tuning::RUN_STARTS && !is_within(&found, point, 4.0 * dimension as f64 + 12.0) {
             found.extend(mode_above(emulator, point)?);
             starts += 1;
@@ -74,10 +74,10 @@ fn mode_above(emulator: &Emulator<'_>, start: &[f64]) -> Result<Option<(f64, Ell
 pub(super) fn at_best_runs(design: &Design<'_>, ranked: &[usize], total: f64) -> Vec<Component> {
     let dimension = design.dimension();
     let component = |(rank, &run): (usize, &usize)| {
-        let centre = &design.runs[run].point;
+        let centre = &design.runs[run].fitted;
         let closeness: Vec<f64> = ranked
             .iter()
-            .map(|&other| -squared_distance(&design.runs[other].point, centre))
+            .map(|&other| -squared_distance(&design.runs[other].fitted, centre))
             .collect();
         let others = descending(&closeness).into_iter().filter(|&other| closeness[other] < 0.0);
         let neighbours: Vec<usize> = others.take(2 * dimension).collect();

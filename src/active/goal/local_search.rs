@@ -49,7 +49,7 @@ impl<'a> LocalSearch<'a> {
     pub(super) fn fit(&mut self, design: &Design<'a>) -> Result<(), Error> {
         let centre = &design.runs[self.centre];
         if let Some(density) = self.density(design) {
-            let precision = density.expansion(&centre.point, None)?.precision;
+            let precision = density.expansion(&centre.fitted, None)?.precision;
             self.region.adapt(&precision);
         }
         let (shape, dimension) = (self.region.covariance(), centre.site.len());
@@ -74,7 +74,7 @@ impl<'a> LocalSearch<'a> {
 
     /// The model's best step within `radius`.
     pub(super) fn step(&self, design: &Design<'a>, radius: f64) -> Result<Option<Step>, Error> {
-        let centre = &design.runs[self.centre].point;
+        let centre = &design.runs[self.centre].fitted;
         self.density(design).map(|density| self.region.step(&density, centre, radius)).transpose()
     }
 
@@ -151,9 +151,9 @@ impl<'a> LocalSearch<'a> {
         enough: f64,
         stream: &mut Stream,
     ) -> Option<Vec<f64>> {
-        let centre = &design.runs[self.centre].point;
+        let centre = &design.runs[self.centre].fitted;
         let points =
-            self.model.as_ref()?.members.iter().map(|&run| design.runs[run].point.as_slice());
+            self.model.as_ref()?.members.iter().map(|&run| design.runs[run].fitted.as_slice());
         let (fixed, direction) = self
             .region
             .weakest_direction(centre, points.chain(chosen.chunks_exact(centre.len())))?;

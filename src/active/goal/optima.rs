@@ -76,7 +76,7 @@ impl Optimum {
     /// A poor fit is a reason to expect a better one.
     pub(super) fn fits_poorly(&self, design: &Design<'_>) -> bool {
         let run = &design.runs[self.run];
-        design.response.fits_poorly(&run.outputs, &run.coordinates)
+        design.response.fits_poorly(&run.outputs, &design.transform.parameters(&run.fitted))
     }
 
     /// Whether the other lies well inside its region.
@@ -138,9 +138,7 @@ impl Optima {
 
     /// Whether a second search has ended at this optimum, or at one that fits as well.
     pub(super) fn was_reached_again(&self, design: &Design<'_>, optimum: &Optimum) -> bool {
-        let fit = |own: &Optimum| {
-            design.response.profile_ln_likelihood(&design.runs[own.run].coordinates)
-        };
+        let fit = |own: &Optimum| design.runs[own.run].fit;
         let alike =
             self.0.iter().filter(|own| (fit(own) - fit(optimum)).abs() < tuning::TWIN_DEPTH);
         alike.map(|own| own.arrivals).sum::<usize>() > 1

@@ -37,7 +37,7 @@ fn pursued(dimension: usize, likelihood: &dyn Likelihood, check: impl FnOnce(&mu
     let prior = standard_normal(dimension);
     let mut evaluator = evaluator(&prior, likelihood, 2000);
     let mut driver =
-        Driver::new(&mut evaluator, Design::of(&prior, likelihood.observations()), None, 2000)
+        Driver::new(&mut evaluator, Design::of(&prior, likelihood.output_view()), None, 2000)
             .unwrap();
     let size = driver.emulator.design.terms() + 2;
     let mut first = InitialDesign::new(&driver.emulator.design, size, &mut driver.streams);

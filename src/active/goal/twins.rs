@@ -4,7 +4,8 @@ use std::iter;
 
 use crate::active::design::Design;
 use crate::active::emulator::region::Region;
-use crate::active::response::{Coordinates, Span, separation};
+use crate::active::response::{Coordinates, separation};
+use crate::active::span::Span;
 use crate::error::Error;
 use crate::numerics::points::dot;
 use crate::optimise::exchange::{Exchange, exchanged, exchanges};
@@ -19,7 +20,7 @@ pub(super) fn image(
     exchange: &Exchange,
 ) -> Option<(Vec<f64>, f64)> {
     let (prior, count, point) =
-        (design.transform.prior, design.transform.parameter_count, &design.runs[run].point);
+        (design.transform.prior, design.transform.parameter_count, &design.runs[run].fitted);
     let values = exchanged(&parameters(prior, count, point), exchange);
     let image = standard_point(prior, count, &values.into_iter().enumerate().collect::<Vec<_>>())?;
     let fall = 0.5 * (dot(&image, &image) - dot(point, point));
@@ -72,7 +73,7 @@ pub(super) fn candidates(
     run: usize,
     region: &Region,
 ) -> Result<Vec<Exchange>, Error> {
-    let (count, noise) = (design.transform.parameter_count, design.response.noise_parameters());
+    let (count, noise) = (design.transform.parameter_count, &design.transform.unread);
     if count > MAX_PARAMETERS {
         return Ok(Vec::new());
     }

@@ -8,7 +8,7 @@ use crate::active::response::Response;
 use crate::active::space::{InputTransform, ScaledInputs, Space};
 use crate::error::{Error, count_within};
 use crate::evaluate::Evaluator;
-use crate::likelihood::residuals::Residuals;
+
 use crate::numerics::normal::{self, Tails};
 use crate::numerics::points::{gather, row};
 use crate::posterior::{Posterior, Status};
@@ -90,7 +90,7 @@ pub(super) fn learn(
     (points, weights): (&[f64], &[f64]),
     space: Space,
 ) -> Result<Outputs, Error> {
-    let (prior, observations) = (evaluator.prior(), evaluator.likelihood().observations());
+    let (prior, observations) = (evaluator.prior(), evaluator.likelihood().output_view());
     let inputs = ScaledInputs::new(prior, space, points)?;
     count_within(
         "the number of parameters that vary, for active learning",
@@ -98,7 +98,7 @@ pub(super) fn learn(
         1..=tuning::MAX_INPUTS,
     )?;
     let response = observations
-        .map_or(Response::LnLikelihood, |own| Response::of_outputs(Residuals::new(own, prior)));
+        .map_or(Response::LnLikelihood, |own| Response::of_outputs(prior, own, own.density()));
     let design = Design::new(InputTransform::new(prior, space), response);
     let mut goal = AccurateOutputs::new(inputs, points, weights)?;
     let mut driver = Driver::new(evaluator, design, None, tuning::MAX_RUNS)?;

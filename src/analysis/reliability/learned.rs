@@ -36,7 +36,7 @@ fn posterior_shortfall(estimate: &Estimate) -> Option<String> {
 }
 
 fn likelihood_driver<'e, 'a>(evaluator: &'e mut Evaluator<'a>) -> Result<Driver<'e, 'a>, Error> {
-    let reason = "active learning of a likelihood takes up to 30 random variables with Observations, and 20 without";
+    let reason = "active learning of a likelihood takes up to 30 random variables with the model's outputs, and 20 without";
     Auto::driver(evaluator)?.ok_or_else(|| Error::unavailable(reason))
 }
 
@@ -51,7 +51,7 @@ pub(super) fn analyse(
     let mut driver = if plan.is_shared() {
         likelihood_driver(limit_state)?
     } else {
-        let design = Design::of(plan.prior, limit_state.likelihood().observations());
+        let design = Design::of(plan.prior, limit_state.likelihood().output_view());
         Driver::new(limit_state, design, None, 0)?
     };
     let mut found = match (plan.data, likelihood) {

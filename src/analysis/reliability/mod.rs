@@ -287,10 +287,10 @@ impl<'a> Reliability<'a> {
     fn validate(&self) -> Result<(usize, f64), Error> {
         prior::validate(self.prior)?;
         let likelihood = match (&self.margins, self.data) {
-            (Margins::OfOutputs(own, _), None) if own.observations().is_some() => Some(*own),
+            (Margins::OfOutputs(own, _), None) if own.output_view().is_some() => Some(*own),
             (Margins::OfOutputs(..), _) => {
                 let reason =
-                    "of_outputs needs a likelihood with Observations, and takes no other data";
+                    "of_outputs needs Observations or an OutputLikelihood, and takes no other data";
                 return Err(Error::unavailable(reason));
             }
             (_, Some(Data::Likelihood(likelihood))) => Some(likelihood),

@@ -9,12 +9,12 @@ use super::record::{read_run, unseal};
 use crate::evaluate::run::Run;
 
 const MAGIC: &str = "bayesbus journal ";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// A journal is held in memory, so it may not grow past this.
 pub(super) const MAX_BYTES: u64 = 4 << 30;
 
-pub(super) fn first_line() -> String {
-    format!("{MAGIC}{VERSION}\n")
+pub(super) fn first_line(version: u32) -> String {
+    format!("{MAGIC}{version}\n")
 }
 
 #[derive(Debug, Default)]
@@ -45,7 +45,8 @@ impl Contents {
             .take(64)
             .read_until(b'\n', &mut line)
             .map_err(|error| error.to_string())?;
-        if first_line().as_bytes().starts_with(&line) && !line.ends_with(b"\n") {
+        let is_begun = |version| first_line(version).as_bytes().starts_with(&line);
+        if (1..=VERSION).any(is_begun) && !line.ends_with(b"\n") {
             return Ok(contents);
         }
         check_version(&line)?;
@@ -98,12 +99,13 @@ fn check_version(line: &[u8]) -> Result<(), String> {
         .strip_prefix(MAGIC)
         .and_then(|version| version.trim().parse::<u32>().ok())
     {
-        Some(VERSION) => Ok(()),
+        Some(1..=VERSION) => Ok(()),
         Some(version) if version > VERSION => Err(format!(
             "its format is version {version}, newer than the version {VERSION} that this release reads"
         )),
-        _ => {
-            Err(format!("it is not a journal: its first line is not {:?}", first_line().trim_end()))
-        }
+        _ => Err(format!(
+            "it is not a journal: its first line is not {:?}",
+            first_line(1).trim_end()
+        )),
     }
 }

@@ -10,9 +10,9 @@ use crate::prior::Prior;
 pub(in crate::evaluate) struct Header {
     seed: u64,
     pub tag: String,
-    /// The number of the model's outputs, or zero if the likelihood has none.
-    pub outputs: usize,
-    /// The places of the parameters that are noise levels.
+    /// The number of the model's outputs, or zero if the likelihood has none. `None` if only a run can tell.
+    pub outputs: Option<usize>,
+    /// The places of the parameters that the model does not read.
     pub noise: Vec<usize>,
     /// The parameters at two fixed points, which tell one prior from another.
     probes: Vec<f64>,
@@ -34,10 +34,14 @@ impl Header {
             prior.transform(&point, values);
         }
         let (outputs, noise) = likelihood
-            .observations()
-            .map(|own| (own.output_count(), own.noise_parameters()))
-            .unwrap_or_default();
+            .output_view()
+            .map_or((Some(0), Vec::new()), |own| (own.output_count(), own.unread()));
         Self { seed, tag: tag.to_owned(), outputs, noise, probes, names }
+    }
+
+    /// The oldest format that can hold it, which earlier releases then still read.
+    pub(super) fn version(&self) -> u32 {
+        if self.outputs.is_some() { 1 } else { 2 }
     }
 
     pub(super) fn write(&self) -> String {
@@ -46,7 +50,7 @@ impl Header {
             "problem".to_owned(),
             self.seed.to_string(),
             escape(&self.tag),
-            self.outputs.to_string(),
+            self.outputs.map_or("*".to_owned(), |count| count.to_string()),
             noise.join(" "),
             write_numbers(&self.probes),
         ];
@@ -62,7 +66,7 @@ impl Header {
         let header = Self {
             seed: seed.parse().ok()?,
             tag: unescape(tag)?,
-            outputs: outputs.parse().ok()?,
+            outputs: if *outputs == "*" { None } else { Some(outputs.parse().ok()?) },
             noise: noise
                 .split_ascii_whitespace()
                 .map(|place| place.parse().ok())
@@ -75,7 +79,9 @@ impl Header {
 
     pub(super) fn admits(&self, run: &Run) -> bool {
         run.parameters.len() == self.names.len()
-            && run.result.as_ref().map_or(true, |(_, outputs)| outputs.len() == self.outputs)
+            && run
+                .output_count()
+                .is_none_or(|count| self.outputs.map_or(count > 0, |own| own == count))
     }
 
     /// How the problem of this stored header and its `runs` differs from the `present` one.
@@ -107,8 +113,10 @@ impl Header {
             return Some(format!("it has another prior for {:?}", self.names[place]));
         }
         if self.outputs != present.outputs {
-            let kind = |outputs| {
-                if outputs == 0 { "only ln L".to_owned() } else { format!("{outputs} outputs") }
+            let kind = |outputs| match outputs {
+                Some(0) => "only ln L".to_owned(),
+                Some(count) => format!("{count} outputs"),
+                None => "outputs for an OutputLikelihood".to_owned(),
             };
             return Some(format!(
                 "its model gives {}, not {}",
@@ -117,7 +125,7 @@ impl Header {
             ));
         }
         let is_rescored = |run: &Run| {
-            let pair = run.result.as_ref().ok().zip(likelihood.observations());
+            let pair = run.result.as_ref().ok().zip(likelihood.output_view());
             pair.is_some_and(|((value, outputs), observations)| {
                 !agree(*value, observations.score(outputs, &run.parameters), 1.0)
             })

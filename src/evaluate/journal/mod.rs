@@ -133,6 +133,11 @@ impl Journal {
             .collect()
     }
 
+    /// The runs that the file held at the start.
+    pub(super) fn runs(&self) -> impl Iterator<Item = &Run> {
+        self.runs.iter().map(|own| &own.0)
+    }
+
     pub(super) fn replayed(&self) -> usize {
         self.replayed.load(Ordering::Relaxed)
     }
@@ -149,7 +154,7 @@ fn start(path: &Path, file: File, contents: &Contents, header: &Header) -> io::R
         writer.append(if contents.lacks_line_end { "\n" } else { "" }, Duration::MAX)?;
         return Ok(writer);
     }
-    writer.append(&(first_line() + &header.write()), Duration::MAX)?;
+    writer.append(&(first_line(header.version()) + &header.write()), Duration::MAX)?;
     // The new name must reach the disk too. Not every system can sync a folder.
     let folder = std::path::absolute(path)?.parent().map(File::open);
     let _ = folder.map(|folder| folder?.sync_all());
