@@ -22,25 +22,38 @@ pub(crate) fn read_bytes(path: &Path, max_mib: u64) -> io::Result<Vec<u8>> {
 }
 
 /// The text of a file in UTF-8, UTF-16 or Windows-1252, with `\n` ending its lines.
+#[cfg(any(feature = "benchmarks", feature = "external"))]
 pub(crate) fn read(path: &Path, max_mib: u64) -> io::Result<String> {
     let bytes = read_bytes(path, max_mib)?;
-    // A byte-order mark overrides the guess.
-    let text = guess_encoding(&bytes).decode(&bytes).0.replace("\r\n", "\n").replace('\r', "\n");
+    decode(&bytes, guess_encoding(&bytes))
+}
+
+/// A byte-order mark overrides the `encoding`. A byte that is no text in it becomes U+FFFD.
+pub(crate) fn decode(bytes: &[u8], encoding: &'static Encoding) -> io::Result<String> {
+    let text = encoding.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n");
     if text.contains('\0') {
         return Err(io::Error::new(ErrorKind::InvalidData, "it is not a text file"));
     }
     Ok(text)
 }
 
-fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+pub(crate) fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     // In UTF-16, every other byte of a number is zero.
     let is_mostly_zero = |first: usize| {
         4 * bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() > bytes.len()
     };
-    match () {
-        () if is_mostly_zero(1) => UTF_16LE,
-        () if is_mostly_zero(0) => UTF_16BE,
-        () if str::from_utf8(bytes).is_ok() => UTF_8,
-        () => WINDOWS_1252,
+    // Other encodings seldom form UTF-8's sequences by chance.
+    let (formed, stray) = bytes.utf8_chunks().fold((0, 0), |(formed, stray), chunk| {
+        (
+            formed + chunk.valid().chars().filter(|c| !c.is_ascii()).count(),
+            stray + chunk.invalid().len(),
+        )
+    });
+    match Encoding::for_bom(bytes) {
+        Some((marked, _)) => marked,
+        None if is_mostly_zero(1) => UTF_16LE,
+        None if is_mostly_zero(0) => UTF_16BE,
+        None if formed >= stray => UTF_8,
+        None => WINDOWS_1252,
     }
 }

@@ -1,4 +1,11 @@
-//! Numbers as spreadsheets write them.
+//! Numbers, gaps and bounds as spreadsheets write them.
+
+use crate::likelihood::Measurement;
+
+/// As R, Excel in several languages, loggers and databases write a gap. `ND` is not among them, since
+/// a value that was not detected is a bound.
+const MISSING: [&str; 11] =
+    ["", "NA", "N/A", "n.a.", "<NA>", "#N/A", "#NV", "#N/D", "NaN", "-NaN", "null"];
 
 /// What parts a number's whole from its fraction.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,4 +72,26 @@ mod tests {
             assert_eq!(both(wrong), (None, None), "{wrong}");
         }
     }
+}
+
+pub(super) fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|marker| marker.eq_ignore_ascii_case(cell))
+}
+
+/// What a cell's number stands for, and the cell without the sign of a bound.
+pub(super) fn bound(cell: &str) -> (fn(f64) -> Measurement, &str) {
+    let after =
+        |signs: [char; 2]| Some(cell.strip_prefix(signs)?.trim_start_matches('=').trim_start());
+    match (after(['<', '≤']), after(['>', '≥'])) {
+        (Some(limit), _) => (Measurement::Below, limit),
+        (_, Some(limit)) => (Measurement::Above, limit),
+        _ => (Measurement::Value, cell),
+    }
+}
+
+/// Whether it is a number or a bound, under either mark.
+pub(super) fn is_numeric(cell: &str) -> bool {
+    [DecimalMark::Point, DecimalMark::Comma]
+        .into_iter()
+        .any(|mark| read(bound(cell).1, mark).is_some())
 }

@@ -6,9 +6,12 @@
 
 mod bytes;
 mod cell;
+mod encoding;
 mod export;
+mod layout;
 mod saved;
 mod table;
+mod units;
 mod zarr;
 
 pub use cell::DecimalMark;

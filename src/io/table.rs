@@ -2,26 +2,23 @@
 
 use std::path::{Path, PathBuf};
 
+use encoding_rs::{Encoding, WINDOWS_1252};
+
 use super::cell::{self, DecimalMark};
+use super::encoding;
+use super::layout::{Layout, Row, folded};
 use crate::error::{Error, count_within};
+use crate::likelihood::Measurement;
+use crate::text;
 
 const MAX_MIB: u64 = 64;
-/// The header is looked for among this many rows.
-const MAX_TITLE_ROWS: usize = 200;
-/// If the header reads alike under several, the first is taken.
-const DELIMITERS: [u8; 4] = [b';', b'\t', b'|', b','];
-
-#[derive(Debug, Clone, PartialEq)]
-struct Row {
-    line: usize,
-    cells: Vec<String>,
-}
 
 /// Some columns of a CSV file of up to 64 MiB, as people really save one.
 ///
 /// The header is the first row with all the wanted names, in any letter case, so a title may stand
-/// above it. Commas, semicolons, tabs or bars part the cells. The text is UTF-8, UTF-16 or
-/// Windows-1252, with any line ends. Empty rows and stray spaces are ignored.
+/// above it. A name's unit in brackets may be left off. Commas, semicolons, tabs, bars or spaces part
+/// the cells. The text is UTF-8, UTF-16 or Windows-1252, with any line ends. Empty rows, `#` comments,
+/// rows of units under the header and stray spaces are ignored.
 ///
 /// ```
 /// use bayesbus::io::Table;
@@ -44,78 +41,14 @@ pub struct Table {
     marks: Vec<Option<DecimalMark>>,
     /// The mark that the rest of the file suggests. It may make a cell a fraction, but never thousands.
     usual_mark: Option<DecimalMark>,
+    /// A line that shows the text to be in an encoding that was not named.
+    foreign_line: Option<usize>,
 }
 
-/// Letter case and runs of white space do not tell names apart.
-fn folded(name: &str) -> String {
-    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
-}
-
-/// The rows that are not empty, with their cells trimmed.
-fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Row, String>> {
-    let reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .delimiter(delimiter)
-        .from_reader(text.as_bytes());
-    let (mut counted, mut line) = (0, 1);
-    let row = move |record: csv::Result<csv::StringRecord>| {
-        let record = record.map_err(|error| error.to_string())?;
-        let rest = text
-            .get(record.position().map_or(0, |position| position.byte() as usize)..)
-            .unwrap_or_default()
-            .trim_start_matches('\n');
-        let start = text.len() - rest.len();
-        line += text[std::mem::replace(&mut counted, start)..start].matches('\n').count();
-        // A quote that is never closed would swallow the rows after it.
-        let own_lines = rest.split('\n').take(1 + record.as_slice().matches('\n').count());
-        if record.as_slice().trim_end().contains('\n')
-            && own_lines.map(|line| line.matches('"').count()).sum::<usize>() % 2 == 1
-        {
-            return Err(format!("line {line} opens a quote that is not closed"));
-        }
-        // The reader takes a quote that follows a space for part of the cell.
-        let trimmed = |cell: &str| {
-            let cell = cell
-                .trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{200b}\u{1a}".contains(c));
-            cell.strip_prefix('"')
-                .and_then(|inner| inner.strip_suffix('"'))
-                .unwrap_or(cell)
-                .trim()
-                .to_owned()
-        };
-        Ok(Row { line, cells: record.iter().map(trimmed).collect() })
-    };
-    reader
-        .into_records()
-        .map(row)
-        .filter(|row| !row.as_ref().is_ok_and(|row| row.cells.iter().all(String::is_empty)))
-}
-
-/// The delimiter and the header, or which names the likeliest row lacks.
-fn find_header(text: &str, wanted: &[String]) -> Result<(u8, Row), String> {
-    let lacking = |row: &Row| {
-        let names: Vec<String> = row.cells.iter().map(|cell| folded(cell)).collect();
-        wanted.iter().filter(|name| !names.contains(name)).collect::<Vec<_>>()
-    };
-    let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
-        rows(text, delimiter).take(MAX_TITLE_ROWS).flatten().map(move |row| (delimiter, row))
-    });
-    let (delimiter, row) = candidates
-        .min_by_key(|(_, row)| {
-            (lacking(row).len(), row.cells.len() == 1, row.line, usize::MAX - row.cells.len())
-        })
-        .ok_or("it is empty")?;
-    match lacking(&row).first() {
-        None => Ok((delimiter, row)),
-        Some(name) => {
-            let found: String = row.cells.join(", ").chars().take(300).collect();
-            Err(format!(
-                "it has no column {name:?}. The likeliest header is line {}: {found:?}",
-                row.line
-            ))
-        }
-    }
+fn unknown_encoding(line: usize) -> String {
+    format!(
+        "line {line} is neither UTF-8 nor Western text: name its encoding in Table::read_encoded, or save the file as UTF-8"
+    )
 }
 
 impl Table {
@@ -125,52 +58,43 @@ impl Table {
     ///
     /// [`Error::File`], if the file is unreadable, over 64 MiB or malformed, or lacks a column.
     pub fn read(path: impl AsRef<Path>, columns: &[impl AsRef<str>]) -> Result<Self, Error> {
-        let path = path.as_ref();
-        count_within("the number of columns", columns.len(), 1..=usize::MAX)?;
-        let wanted: Vec<String> = columns.iter().map(|name| folded(name.as_ref())).collect();
-        crate::text::read(path, MAX_MIB)
-            .map_err(|error| error.to_string())
-            .and_then(|text| Self::parse(path, &text, wanted))
-            .map_err(|reason| Error::file(path, reason))
+        Self::open(path.as_ref(), columns, None)
     }
 
-    fn parse(path: &Path, text: &str, wanted: Vec<String>) -> Result<Self, String> {
-        let (delimiter, header) = find_header(text, &wanted)?;
-        let locate = |name: String| match (1..)
-            .zip(&header.cells)
-            .filter(|(_, cell)| folded(cell) == name)
-            .map(|(column, _)| column)
-            .collect::<Vec<usize>>()[..]
-        {
-            [column] => Ok((name, column)),
-            _ => Err(format!("line {} has more than one column {name:?}", header.line)),
-        };
-        let columns: Vec<(String, usize)> =
-            wanted.into_iter().map(locate).collect::<Result<_, _>>()?;
-        let width =
-            header.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-        let needed = columns.iter().map(|column| column.1).max().unwrap_or(0);
+    /// As [`read`](Self::read), for text in the named `encoding`, such as `"cp1251"`, `"gbk"`, `"cp932"` or `"cp949"`.
+    pub fn read_encoded(
+        path: impl AsRef<Path>,
+        columns: &[impl AsRef<str>],
+        encoding: &str,
+    ) -> Result<Self, Error> {
+        Self::open(path.as_ref(), columns, Some(encoding::named(encoding)?))
+    }
 
-        let (mut kept, mut marks) = (Vec::new(), vec![[false; 2]; columns.len()]);
-        for row in rows(text, delimiter)
-            .filter(|row| !row.as_ref().is_ok_and(|row| row.line <= header.line))
-        {
-            let Row { line, cells } = row?;
-            if cells.len() < needed || cells.iter().skip(width).any(|cell| !cell.is_empty()) {
-                return Err(format!(
-                    "line {line} has {} cells, and the header on line {} has {width}",
-                    cells.len(),
-                    header.line
-                ));
+    fn open(
+        path: &Path,
+        columns: &[impl AsRef<str>],
+        given: Option<&'static Encoding>,
+    ) -> Result<Self, Error> {
+        count_within("the number of columns", columns.len(), 1..=usize::MAX)?;
+        let wanted: Vec<String> = columns.iter().map(|name| folded(name.as_ref())).collect();
+        let refuse = |error: std::io::Error| Error::file(path, error.to_string());
+        let bytes = text::read_bytes(path, MAX_MIB).map_err(refuse)?;
+        let encoding = given.unwrap_or_else(|| text::guess_encoding(&bytes));
+        let text = text::decode(&bytes, encoding).map_err(refuse)?;
+        let foreign_line = encoding::foreign_line(if given.is_none() && encoding == WINDOWS_1252 {
+            &text
+        } else {
+            ""
+        });
+        let Layout { delimiter, columns, rows } = Layout::of(&text, &wanted).map_err(|reason| {
+            let doubt = foreign_line.map(|line| format!(". Also, {}", unknown_encoding(line)));
+            Error::file(path, reason + &doubt.unwrap_or_default())
+        })?;
+        let mut marks = vec![[false; 2]; columns.len()];
+        for (cell, column) in rows.iter().flat_map(|row| row.cells.iter().zip(0..)) {
+            if let Some(mark) = cell::implied_mark(cell::bound(cell).1) {
+                marks[column][usize::from(mark == DecimalMark::Comma)] = true;
             }
-            let cells: Vec<String> =
-                columns.iter().map(|(_, column)| cells[column - 1].clone()).collect();
-            for (cell, seen) in cells.iter().zip(&mut marks) {
-                cell::implied_mark(cell)
-                    .into_iter()
-                    .for_each(|mark| seen[usize::from(mark == DecimalMark::Comma)] = true);
-            }
-            kept.push(Row { line, cells });
         }
         let only = |seen: [bool; 2]| {
             (seen[0] != seen[1]).then_some(if seen[0] {
@@ -184,10 +108,11 @@ impl Table {
         let usual_mark = only([anywhere[0] || (delimiter == b',' && !anywhere[1]), anywhere[1]]);
         Ok(Self {
             path: path.to_owned(),
-            columns,
-            rows: kept,
+            columns: wanted.into_iter().zip(columns).collect(),
+            rows,
             marks: marks.into_iter().map(only).collect(),
             usual_mark,
+            foreign_line,
         })
     }
 
@@ -202,6 +127,9 @@ impl Table {
     pub fn filtered(&self, column: &str, value: &str) -> Result<Self, Error> {
         let (place, text, number) =
             (self.place(column)?, folded(value), cell::read(value.trim(), DecimalMark::Point));
+        if !value.is_ascii() {
+            self.check_text(place)?;
+        }
         let matches = |row: &&Row| {
             folded(&row.cells[place]) == text
                 || (number.is_some() && self.number(row, place) == Ok(number))
@@ -213,6 +141,7 @@ impl Table {
             rows,
             marks: self.marks.clone(),
             usual_mark: self.usual_mark,
+            foreign_line: self.foreign_line,
         })
     }
 
@@ -227,12 +156,18 @@ impl Table {
     }
 
     /// A column's cells as text.
+    ///
+    /// # Errors
+    ///
+    /// Text that could not be decoded, with its line.
     pub fn texts(&self, column: &str) -> Result<Vec<&str>, Error> {
         let place = self.place(column)?;
+        self.check_text(place)?;
         Ok(self.rows.iter().map(|row| row.cells[place].as_str()).collect())
     }
 
-    /// A column's numbers. An empty cell is a missing observation, and gives `None`.
+    /// A column's numbers. A cell that is empty or reads `NA`, `#N/A`, `NaN` or `null` is a missing
+    /// observation, and gives `None`.
     ///
     /// # Errors
     ///
@@ -240,6 +175,13 @@ impl Table {
     pub fn numbers(&self, column: &str) -> Result<Vec<Option<f64>>, Error> {
         let place = self.place(column)?;
         self.rows.iter().map(|row| self.number(row, place)).collect()
+    }
+
+    /// A column's values, gaps and bounds such as `<0.5`, for
+    /// [`Observations::from_measurements`](crate::Observations::from_measurements).
+    pub fn measurements(&self, column: &str) -> Result<Vec<Measurement>, Error> {
+        let place = self.place(column)?;
+        self.rows.iter().map(|row| self.measurement(row, place)).collect()
     }
 
     /// The numbers of these columns in each row where none of them is missing.
@@ -265,33 +207,63 @@ impl Table {
         })
     }
 
+    /// Refuses a column whose text would be garbled.
+    fn check_text(&self, place: usize) -> Result<(), Error> {
+        let mut accented = self.rows.iter().filter(|row| !row.cells[place].is_ascii());
+        if let Some(line) = self.foreign_line.filter(|_| accented.clone().next().is_some()) {
+            return Err(Error::file(&self.path, unknown_encoding(line)));
+        }
+        match accented.find(|row| row.cells[place].contains(char::REPLACEMENT_CHARACTER)) {
+            Some(row) => {
+                Err(self.fault(row, place, "has a byte that is no text in the file's encoding"))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn number(&self, row: &Row, place: usize) -> Result<Option<f64>, Error> {
-        let (text, (name, column)) = (&row.cells[place], &self.columns[place]);
+        match self.measurement(row, place)? {
+            Measurement::Below(_) | Measurement::Above(_) => Err(self.fault(
+                row,
+                place,
+                "is no number, but a bound: read it with Table::measurements",
+            )),
+            other => Ok(other.value()),
+        }
+    }
+
+    fn measurement(&self, row: &Row, place: usize) -> Result<Measurement, Error> {
+        let (kind, text) = cell::bound(&row.cells[place]);
         let [point, comma] = [DecimalMark::Point, DecimalMark::Comma].map(|mark| {
             cell::read(text, mark).filter(|_| self.marks[place].is_none_or(|own| own == mark))
         });
         let problem = match (point, comma) {
-            _ if text.is_empty() => return Ok(None),
+            _ if cell::is_missing(&row.cells[place]) => return Ok(Measurement::Missing),
             (Some(point), Some(comma))
                 if self.usual_mark == Some(DecimalMark::Point) && point.abs() < comma.abs() =>
             {
-                return Ok(Some(point));
+                return Ok(kind(point));
             }
             (Some(point), Some(comma))
                 if self.usual_mark == Some(DecimalMark::Comma) && comma.abs() < point.abs() =>
             {
-                return Ok(Some(comma));
+                return Ok(kind(comma));
             }
             (Some(point), Some(comma)) if point != comma => {
                 format!("could be {point} or {comma}: set Table::decimal_mark")
             }
             (None, None) => "is no number. Leave a missing one empty".to_owned(),
-            _ => return Ok(point.or(comma)),
+            (Some(value), _) | (_, Some(value)) => return Ok(kind(value)),
         };
-        let shown: String = text.chars().take(60).collect();
-        Err(Error::file(
+        Err(self.fault(row, place, &problem))
+    }
+
+    fn fault(&self, row: &Row, place: usize, problem: &str) -> Error {
+        let ((name, column), shown) =
+            (&self.columns[place], row.cells[place].chars().take(60).collect::<String>());
+        Error::file(
             &self.path,
             format!("line {}, column {column} ({name:?}): {shown:?} {problem}", row.line),
-        ))
+        )
     }
 }

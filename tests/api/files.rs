@@ -54,8 +54,8 @@ fn a_file_as_people_save_it_reads_like_a_clean_one() -> Result<(), Error> {
 fn a_doubtful_cell_is_named_by_line_and_column() -> Result<(), Error> {
     let cases = [
         (
-            "title\n\ndepth,T °C\n1,2\n\n3,n/a\n",
-            "line 6, column 2 (\"t °c\"): \"n/a\" is no number",
+            "title\n\ndepth,T °C\n1,2\n\n3,lost\n",
+            "line 6, column 2 (\"t °c\"): \"lost\" is no number",
         ),
         (
             "depth\tT °C\n1,234\t2\n",
@@ -91,7 +91,7 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn no_text_panics_the_reader(body in "[0-9.,;\"\t\n\r eé-]{0,40}") {
+    fn no_text_panics_the_reader(body in "[0-9.,;\"\t\n\r eé#<m(-]{0,40}") {
         if let Ok(columns) = numbers(format!("depth,T °C\n{body}")) {
             prop_assert!(columns.iter().flatten().flatten().all(|value| value.is_finite()));
         }

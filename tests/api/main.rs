@@ -26,5 +26,6 @@ mod settings;
 mod support;
 mod surrogates;
 mod systems;
+mod tables;
 mod transitional;
 mod umbridge;
