@@ -46,8 +46,8 @@ pub use method::{
     Qak, SubsetSimulation, TransitionalMcmc,
 };
 pub use posterior::{
-    Accuracy, Correction, Coverage, Estimate, Mode, Posterior, Route, Status, TrainedSurrogate,
-    Warning,
+    Accuracy, Correction, Coverage, Estimate, Mode, Posterior, Route, Source, Status,
+    TrainedSurrogate, Warning,
 };
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};
 pub use surrogate::{

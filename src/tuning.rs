@@ -161,6 +161,8 @@ pub(crate) mod acquisition {
 }
 
 pub(crate) mod accuracy {
+    /// The sd of a whole number that has one chance in a hundred of being its neighbour.
+    pub(crate) const LEAST_WHOLE_SD: f64 = 0.1;
     /// The draws among which the errors' correlations are worked out, at a cost in their square.
     pub(crate) const SHORTLIST: usize = 300;
     /// Mass further out than this many sds counts as if it lay here. It would wreck the moments either
@@ -343,6 +345,14 @@ pub(crate) mod conclusion {
     pub(crate) const MIN_VERIFIED_SIZE: f64 = 20.0;
     /// Less numerical noise than this changes no result, and is not reported.
     pub(crate) const LEAST_ROUGHNESS: f64 = 0.01;
+}
+
+/// Choices, whose alternatives are learned one by one.
+pub(crate) mod choices {
+    /// Each costs at least a first design and its checks.
+    pub(crate) const MAX_COMBINATIONS: usize = 64;
+    /// An alternative with under a thousandth of the evidence so far needs no accuracy of its own.
+    pub(crate) const MINOR_LN_MASS: f64 = 7.0;
 }
 
 pub(crate) mod auto {

@@ -14,6 +14,9 @@ use crate::method::Method;
 use crate::posterior::Posterior;
 use crate::prior::{self, Prior};
 
+/// Each one's surrogate is predicted at every draw of every other's.
+const MAX_SOURCES: usize = 16;
+
 /// A Bayesian update, ready to [`run`](Self::run) by any [`Method`].
 ///
 /// ```
@@ -33,6 +36,8 @@ pub struct Update<'a> {
     records: Records<'a>,
     threads: Option<usize>,
     observers: Vec<Observer<'a>>,
+    /// The likelihoods before the latest, each with its records.
+    others: Vec<(&'a dyn Likelihood, Records<'a>)>,
 }
 
 debug_by_fields!(Update<'_>: limits, threads);
@@ -47,7 +52,30 @@ impl<'a> Update<'a> {
             records: Records::default(),
             threads: None,
             observers: Vec::new(),
+            others: Vec::new(),
         }
+    }
+
+    /// Multiplies the likelihood by that of another model, whose data are independent of the others. There may be 16 in all.
+    ///
+    /// [`Auto`](crate::Auto) gives each model its own surrogate and its own runs. Other methods run
+    /// all at every point. The budget counts the calls of all, and [`Posterior::sources`] gives each one's.
+    /// [`journal`](Self::journal), [`model_tag`](Self::model_tag) and [`earlier_runs`](Self::earlier_runs)
+    /// apply to the likelihood that was added last.
+    ///
+    /// ```
+    /// use bayesbus::prelude::*;
+    ///
+    /// let prior = JointPrior::builder().parameter("stiffness", Marginal::lognormal(1.0, 0.3)?).build()?;
+    /// let deflection = Observations::new(|x: &[f64]| 1.0 / x[0], vec![0.8], Noise::gaussian(0.05)?)?;
+    /// let frequency = Observations::new(|x: &[f64]| x[0].sqrt(), vec![1.1], Noise::gaussian(0.03)?)?;
+    /// let posterior = Update::new(&prior, &deflection).and(&frequency).run(Auto::default())?;
+    /// assert!(posterior.is_converged() && posterior.sources().iter().all(|own| own.calls < 20));
+    /// # Ok::<(), bayesbus::Error>(())
+    /// ```
+    pub fn and(mut self, likelihood: &'a dyn Likelihood) -> Self {
+        self.others.push((self.likelihood, std::mem::take(&mut self.records)));
+        Self { likelihood, ..self }
     }
 
     /// One seed gives one answer, bit for bit, on any number of threads of one machine. Default: 0.
@@ -162,13 +190,14 @@ impl<'a> Update<'a> {
         self.validate()?;
         method.validate(self.prior.dimension())?;
         let work = || {
-            let mut evaluator = Evaluator::new(
-                self.prior,
-                self.likelihood,
-                self.limits,
-                &self.records,
-                self.observers,
-            )?;
+            let mut sources = self.others;
+            sources.push((self.likelihood, self.records));
+            let (first, records) = &sources[0];
+            let mut evaluator =
+                Evaluator::new(self.prior, *first, self.limits, records, self.observers)?;
+            sources[1..]
+                .iter()
+                .try_for_each(|(own, records)| evaluator.add_source(*own, records))?;
             let estimate = method.run(&mut evaluator)?;
             evaluator.sync()?;
             Posterior::assemble(estimate, self.prior, evaluator)
@@ -184,6 +213,12 @@ impl<'a> Update<'a> {
         self.limits.validate()?;
         count_within("threads", self.threads.unwrap_or(1), 1..=MAX_THREADS)?;
         prior::validate(self.prior)?;
-        self.likelihood.validate(&self.prior.names())
+        count_within("the number of likelihoods", self.others.len() + 1, 1..=MAX_SOURCES)?;
+        let names = self.prior.names();
+        self.others
+            .iter()
+            .map(|own| own.0)
+            .chain([self.likelihood])
+            .try_for_each(|own| own.validate(&names))
     }
 }

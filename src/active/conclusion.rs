@@ -5,6 +5,7 @@ use super::emulator::Emulator;
 use super::goal::accuracy::{AccuratePosterior, Look};
 use super::goal::error::ErrorEstimate;
 use super::goal::initial::as_sample;
+use super::sources::common_runs;
 use crate::error::Error;
 use crate::numerics::random::Streams;
 use crate::posterior::{Accuracy, Coverage, Estimate, Status};
@@ -44,13 +45,16 @@ pub(crate) fn conclude(
         // If this fit fails, the last one stands.
         emulator.reselect();
         let _ = emulator.fit();
-        goal.estimate =
-            emulator.is_fitted().then(|| goal.look(emulator, Look::Last, streams)).transpose()?;
+        goal.estimate = emulator
+            .each_source()
+            .all(Emulator::is_fitted)
+            .then(|| goal.look(emulator, Look::Last, streams))
+            .transpose()?;
     }
     let status = Status::unless(reason);
     let Some(errors) = goal.estimate.take().filter(|own| own.posterior.ln_evidence().is_finite())
     else {
-        return Ok((Estimate::from_sample(as_sample(&emulator.design), status), None));
+        return Ok((Estimate::from_sample(last_resort(emulator), status), None));
     };
     let estimate = if is_met {
         final_sample(emulator, &errors, sampler, streams)?
@@ -77,6 +81,41 @@ pub(crate) fn conclude(
         ..estimate.with_surrogate_error(errors.ln_evidence_error)
     };
     Ok((estimate, Some(errors)))
+}
+
+/// The runs themselves, as a sample. One source's runs lack the others' likelihood.
+fn last_resort(emulator: &Emulator<'_>) -> Sample {
+    let design = &emulator.design;
+    if emulator.others.is_empty() {
+        let runs = design
+            .working()
+            .map(|run| (&design.runs[run].point[..], design.runs[run].ln_likelihood));
+        return as_sample(runs.collect(), design.runs.len());
+    }
+    let runs = common_runs(emulator);
+    as_sample(runs.iter().map(|run| (&run.point[..], run.value)).collect(), runs.len())
+}
+
+/// Adds the errors and the checks of another source, whose emulator was a factor in the estimate.
+pub(crate) fn with_source(
+    mut estimate: Estimate,
+    goal: &AccuratePosterior,
+    emulator: &Emulator<'_>,
+) -> Estimate {
+    let (errors, validation) = (goal.estimate.as_ref(), &goal.validation);
+    if let Some(accuracy) = &mut estimate.accuracy {
+        accuracy.is_met &= estimate.is_verified || errors.is_some_and(|own| goal.is_confirmed(own));
+        accuracy.error =
+            accuracy.error.hypot(errors.map_or(f64::MAX, ErrorEstimate::error)).min(f64::MAX);
+        accuracy.confirming_runs = accuracy.confirming_runs.min(validation.confirmed);
+        let roughness = accuracy.roughness.unwrap_or(0.0).max(emulator.roughness());
+        accuracy.roughness = Some(roughness).filter(|&size| size >= tuning::LEAST_ROUGHNESS);
+    }
+    estimate
+        .coverage
+        .iter_mut()
+        .for_each(|own| own.exploring_runs += validation.explored + validation.ruled_out);
+    estimate.with_surrogate_error(errors.map_or(0.0, |own| own.ln_evidence_error))
 }
 
 fn too_rough(emulator: &Emulator<'_>, size: f64) -> String {

@@ -30,6 +30,8 @@ pub(crate) struct Run {
     pub score: f64,
     /// The point with those fitted values. Plain noise levels need none, and stay as they were.
     pub fitted: Vec<f64>,
+    /// The other sources' `ln L` there, as last predicted. The score includes it.
+    pub ln_others: f64,
 }
 
 impl Run {
@@ -46,6 +48,7 @@ impl Run {
             fit: zero,
             score: zero,
             fitted,
+            ln_others: 0.0,
         }
     }
 
@@ -65,6 +68,10 @@ pub(crate) struct Design<'a> {
     pub inherited: usize,
     /// The user's bound on `ln L`.
     pub given_bound: Option<f64>,
+    /// The one of several sources that its runs are of.
+    pub source: Option<usize>,
+    /// Errors are measured against this evidence, if the posterior has less.
+    pub ln_evidence_floor: f64,
     classifier: Option<Classifier>,
     /// The runs that it has seen.
     classified: usize,
@@ -80,6 +87,8 @@ impl<'a> Design<'a> {
             pending: Vec::new(),
             inherited: 0,
             given_bound: None,
+            source: None,
+            ln_evidence_floor: f64::NEG_INFINITY,
             classifier: None,
             classified: 0,
             penalties: Vec::new(),
@@ -166,20 +175,31 @@ impl<'a> Design<'a> {
         }
         let ln_likelihood = value.max(LOWEST_LN_LIKELIHOOD);
         let coordinates = self.response.coordinates(ln_likelihood, &outputs);
+        let centred = self.transform.snapped(&point);
         let (fitted, fit, counted) = match self.response.general() {
             Some(general) => {
-                let (fitted, fit) = general.fitted(&self.transform, &point, &outputs)?;
+                let (fitted, fit) = general.fitted(&self.transform, &centred, &outputs)?;
                 (fitted.clone(), fit.max(LOWEST_LN_LIKELIHOOD), fitted)
             }
             None => (
-                point.clone(),
+                centred.clone(),
                 self.response.profile_ln_likelihood(&coordinates),
-                self.transform.project(&point),
+                self.transform.project(&centred),
             ),
         };
         let score = fit - 0.5 * dot(&counted, &counted);
         let outputs = if has_outputs { outputs } else { Vec::new() };
-        Ok(Run { point, site, ln_likelihood, outputs, coordinates, fit, score, fitted })
+        Ok(Run {
+            point,
+            site,
+            ln_likelihood,
+            outputs,
+            coordinates,
+            fit,
+            score,
+            fitted,
+            ln_others: 0.0,
+        })
     }
 
     /// Measures the scaling of a general response at the best run, if that is due.
@@ -253,6 +273,14 @@ impl<'a> Design<'a> {
     /// The highest `ln L` of any run.
     pub(crate) fn highest(&self) -> f64 {
         self.runs.iter().map(|run| run.ln_likelihood).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// The same with the other sources' `ln L` added, as in a prediction.
+    pub(crate) fn highest_of_all(&self) -> f64 {
+        self.runs
+            .iter()
+            .map(|run| run.ln_likelihood + run.ln_others)
+            .fold(f64::NEG_INFINITY, f64::max)
     }
 
     /// `-ln c`: the user's bound, or the highest run if that is higher.

@@ -1,5 +1,6 @@
 //! The one loop of every surrogate method: fit, estimate the error, choose, run, validate.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::design::Design;
@@ -48,58 +49,97 @@ pub(crate) struct Driver<'e, 'a> {
     pub streams: Streams,
     /// The most runs that it makes.
     pub limit: usize,
-    stagnation: Stagnation,
+    /// That of each source, in the order of [`Emulator::each_source`].
+    stagnation: VecDeque<Stagnation>,
+}
+
+/// An empty design, with what the evaluator knows before the first run.
+fn started<'e>(evaluator: &mut Evaluator<'_>, mut design: Design<'e>) -> Result<Design<'e>, Error> {
+    let transform = &design.transform;
+    if let Some((choice, _)) = transform.read_discrete().find(|own| own.0.is_choice()) {
+        let reason = "is a choice, across which no surrogate may interpolate: sample the model itself, or analyse each alternative as a constant";
+        return Err(Error::parameter(&transform.prior.names()[choice.place], reason));
+    }
+    evaluator.focus(design.source);
+    (design.given_bound, design.ln_evidence_floor) =
+        (evaluator.given_bound(), evaluator.ln_evidence_floor());
+    design.inherit(evaluator.take_lessons())?;
+    evaluator.focus(None);
+    Ok(design)
 }
 
 impl<'e, 'a> Driver<'e, 'a> {
     /// The `design` is empty. The runs that were paid for earlier go into it.
     pub(crate) fn new(
         evaluator: &'e mut Evaluator<'a>,
-        mut design: Design<'e>,
+        design: Design<'e>,
         given: Option<&'e dyn AnySurrogate<'e>>,
         limit: usize,
     ) -> Result<Self, Error> {
-        design.given_bound = evaluator.given_bound();
-        design.inherit(evaluator.take_lessons())?;
-        let (streams, stagnation) =
-            (Streams::new(evaluator.seed()), Stagnation::new(design.transform.dimension()));
-        Ok(Self { evaluator, emulator: Emulator::new(design, given), streams, limit, stagnation })
+        let stagnation = [Stagnation::new(design.transform.dimension())].into();
+        let emulator = Emulator::new(started(evaluator, design)?, given);
+        Ok(Self { streams: Streams::new(evaluator.seed()), evaluator, emulator, limit, stagnation })
     }
 
-    /// Runs the model until the goal needs no more. Each pass makes a run or is idle, and both are limited.
+    /// Adds the empty design of another source.
+    pub(crate) fn add_source(&mut self, design: Design<'e>) -> Result<(), Error> {
+        self.stagnation.push_back(Stagnation::new(design.transform.dimension()));
+        self.emulator.others.push(Emulator::new(started(self.evaluator, design)?, None));
+        Ok(())
+    }
+
+    /// The runs of [`Auto`](crate::Auto)'s first design: just enough for the simplest model, in whole batches.
+    pub(crate) fn first_design_size(&self) -> usize {
+        let design = &self.emulator.design;
+        let spare = if design.response.has_outputs() { 2 } else { 1 };
+        (design.terms() + spare).next_multiple_of(self.evaluator.batch_size().min(self.limit / 4))
+    }
+
+    /// Turns to the next source.
+    pub(crate) fn rotate(&mut self) -> Result<(), Error> {
+        self.stagnation.rotate_left(1);
+        self.emulator.rotate();
+        self.emulator.rescore()
+    }
+
+    /// Runs the model until the goal needs no more. Each step makes a run or is idle, and both are limited.
     pub(crate) fn pursue(&mut self, goal: &mut impl Goal<'e>) -> Result<(), Interruption> {
-        self.stagnation.restart(self.emulator.design.made());
+        self.stagnation[0].restart(self.emulator.design.made());
         let mut idle = 0;
-        while idle < MAX_IDLE_STEPS {
-            goal.fit(&mut self.emulator)
-                .map_err(|error| Interruption::Stalled(error.to_string()))?;
-            let Standing { is_done, level } = goal.estimate(&self.emulator, &mut self.streams)?;
-            let made = self.emulator.design.made();
-            let is_stuck = goal.measures_roughness()
-                && level.as_ref().is_some_and(|own| self.is_stuck(own.distance));
-            level.into_iter().for_each(|level| self.evaluator.record(level));
-            if is_done {
-                return Ok(());
-            }
-            if made >= self.limit {
-                break;
-            }
-            if is_stuck {
-                self.measure_roughness()?;
-            } else {
-                // Half of the runs that are left are kept back, so that the checks get theirs.
-                let wanted = self.evaluator.given_batch_size().unwrap_or(goal.batch_size());
-                let size = wanted.min((self.limit - made).div_ceil(2));
-                let points = goal.choose(&self.emulator, size, &mut self.streams)?;
-                idle = if points.is_empty() { idle + 1 } else { 0 };
-                let runs = self.run(&points)?;
-                goal.validate(&self.emulator, runs)?;
-            }
-            if self.evaluator.halt().is_some() {
-                break;
-            }
+        while !self.step(goal, &mut idle)? {}
+        Ok(())
+    }
+
+    /// One pass of the loop. Returns whether the goal was done before it. `idle` counts the passes in a row without a run.
+    pub(crate) fn step(
+        &mut self,
+        goal: &mut impl Goal<'e>,
+        idle: &mut usize,
+    ) -> Result<bool, Interruption> {
+        goal.fit(&mut self.emulator).map_err(|error| Interruption::Stalled(error.to_string()))?;
+        let Standing { is_done, level } = goal.estimate(&self.emulator, &mut self.streams)?;
+        let made = self.emulator.design.made();
+        let is_stuck = goal.measures_roughness()
+            && level.as_ref().is_some_and(|own| self.is_stuck(own.distance));
+        level.into_iter().for_each(|level| self.evaluator.record(level));
+        if is_done {
+            return Ok(true);
         }
-        Err(Interruption::Stalled(goal.shortfall(&self.emulator.design)))
+        if made < self.limit && is_stuck {
+            self.measure_roughness()?;
+        } else if made < self.limit {
+            // Half of the runs that are left are kept back, so that the checks get theirs.
+            let wanted = self.evaluator.given_batch_size().unwrap_or(goal.batch_size());
+            let size = wanted.min((self.limit - made).div_ceil(2));
+            let points = goal.choose(&self.emulator, size, &mut self.streams)?;
+            *idle = if points.is_empty() { *idle + 1 } else { 0 };
+            let runs = self.run(&points)?;
+            goal.validate(&self.emulator, runs)?;
+        }
+        if made >= self.limit || *idle >= MAX_IDLE_STEPS || self.evaluator.halt().is_some() {
+            return Err(Interruption::Stalled(goal.shortfall(&self.emulator.design)));
+        }
+        Ok(false)
     }
 
     /// The same for a goal with a `limit` of its own, whose runs do not count towards the driver's.
@@ -119,6 +159,7 @@ impl<'e, 'a> Driver<'e, 'a> {
     fn run(&mut self, points: &[f64]) -> Result<Range<usize>, Error> {
         let (design, mut outputs) = (&mut self.emulator.design, Vec::new());
         design.submit(points)?;
+        self.evaluator.focus(design.source);
         let kept = design.response.has_outputs().then_some(&mut outputs);
         let values = self.evaluator.evaluate_keeping(points, kept)?;
         outputs.resize(values.len(), Vec::new());
@@ -130,13 +171,15 @@ impl<'e, 'a> Driver<'e, 'a> {
         }))?;
         design.abandon_pending();
         design.inherit(self.evaluator.take_lessons())?;
+        self.evaluator.focus(None);
+        self.emulator.rescore()?;
         Ok(runs)
     }
 
     /// Averaging out much noise lowers the error too slowly to count as headway.
     fn is_stuck(&mut self, distance: f64) -> bool {
         let is_slow = distance > 0.0 && self.emulator.roughness() > self.most_roughness();
-        self.stagnation
+        self.stagnation[0]
             .is_stuck(if is_slow { f64::INFINITY } else { distance }, self.emulator.design.made())
     }
 

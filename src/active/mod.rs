@@ -15,6 +15,7 @@ pub(crate) mod goal;
 pub(crate) mod response;
 mod roughness;
 pub(crate) mod scaling;
+pub(crate) mod sources;
 pub(crate) mod space;
 mod span;
 #[cfg(test)]

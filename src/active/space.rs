@@ -7,7 +7,7 @@ use crate::numerics::normal::ln_density;
 use crate::numerics::points::{column, gather};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{equal, mean_and_sd};
-use crate::prior::{self, Prior, parameters};
+use crate::prior::{self, Discrete, Prior, Special, parameters};
 use crate::tuning::limit_state::INPUT_UNIT;
 
 /// The prior draws that show which axes move a parameter.
@@ -28,6 +28,7 @@ pub(crate) struct InputTransform<'a> {
     pub axes: Vec<usize>,
     /// The places of the parameters that the model does not read.
     pub unread: Vec<usize>,
+    pub special: Vec<Special>,
     /// The place, prior mean and sd of each parameter in a site, if the sites are parameters.
     scales: Option<Vec<(usize, f64, f64)>>,
 }
@@ -40,6 +41,7 @@ impl<'a> InputTransform<'a> {
             parameter_count: prior.names().len(),
             axes: (0..prior.dimension()).collect(),
             unread: Vec::new(),
+            special: prior.special(),
             scales,
         }
     }
@@ -101,6 +103,40 @@ impl<'a> InputTransform<'a> {
         Ok(sites)
     }
 
+    /// The discrete parameters that the sites depend on.
+    pub(crate) fn read_discrete(&self) -> impl Iterator<Item = (&Special, &Discrete)> {
+        let read = self.special.iter().filter(|own| self.axes.contains(&own.axis));
+        read.filter_map(|own| Some((own, own.discrete()?)))
+    }
+
+    /// The place in a site that belongs to an axis, if one does.
+    pub(crate) fn coordinate(&self, axis: usize) -> Option<usize> {
+        self.axes.binary_search(&axis).ok().filter(|_| self.scales.is_none())
+    }
+
+    /// Sites in which whole numbers pass smoothly from one to the next, so that a surrogate has a slope along them.
+    pub(crate) fn relaxed_sites(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut sites = self.sites_of(points)?;
+        for (special, law) in self.read_discrete() {
+            let Some(place) = self.coordinate(special.axis) else { continue };
+            for (site, point) in sites
+                .chunks_exact_mut(self.axes.len())
+                .zip(points.chunks_exact(self.prior.dimension()))
+            {
+                site[place] = law.relaxed_site(point[special.axis]);
+            }
+        }
+        Ok(sites)
+    }
+
+    /// The point with the same site at which the relaxed site is that too.
+    pub(crate) fn snapped(&self, point: &[f64]) -> Vec<f64> {
+        let mut point = point.to_vec();
+        self.read_discrete()
+            .for_each(|(own, law)| point[own.axis] = law.centre(law.cell(point[own.axis])));
+        point
+    }
+
     /// The parameters at each point.
     pub(crate) fn parameters(&self, points: &[f64]) -> Vec<f64> {
         parameters(self.prior, self.parameter_count, points)
@@ -111,9 +147,8 @@ impl<'a> InputTransform<'a> {
         gather(point, 1, &self.axes)
     }
 
-    /// The prior's log density over sites, at points with these `sites`. Each axis is taken to be
-    /// stretched by itself.
-    pub(crate) fn ln_densities(&self, points: &[f64], sites: &[f64]) -> Result<Vec<f64>, Error> {
+    /// The prior's log density over sites, at these points. Each axis is taken to be stretched by itself.
+    pub(crate) fn ln_densities(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
         const STEP: f64 = 1e-3;
         let projected: Vec<f64> = points
             .chunks_exact(self.prior.dimension())
@@ -122,12 +157,13 @@ impl<'a> InputTransform<'a> {
         if self.scales.is_some() {
             return Ok(projected.chunks_exact(self.axes.len()).map(ln_density).collect());
         }
-        let moved = self.sites_of(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?;
+        let sites = self.relaxed_sites(points)?;
+        let moved = self.relaxed_sites(&points.iter().map(|z| z + STEP).collect::<Vec<_>>())?;
         // At a bound the stretch rounds to zero, where the density is in truth finite.
         let on_axis = |((&z, site), moved): ((&f64, &f64), &f64)| {
             (ln_density(&[z]) - ((moved - site).abs() / STEP).ln()).min(0.0)
         };
-        let terms: Vec<f64> = projected.iter().zip(sites).zip(&moved).map(on_axis).collect();
+        let terms: Vec<f64> = projected.iter().zip(&sites).zip(&moved).map(on_axis).collect();
         Ok(terms.chunks_exact(self.axes.len()).map(|axes| axes.iter().sum()).collect())
     }
 }

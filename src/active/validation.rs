@@ -185,7 +185,7 @@ pub(crate) fn compare(
     prediction: Prediction,
 ) -> Result<Outcome, Error> {
     let design = &emulator.design;
-    let (own, relevant) = (&design.runs[run], design.highest() - tuning::IRRELEVANT_DEPTH);
+    let (own, relevant) = (&design.runs[run], design.highest_of_all() - tuning::IRRELEVANT_DEPTH);
     let worked = own.worked();
     let is_outside = worked && own.score < design.runs[best].score - tuning::IRRELEVANT_DEPTH;
     let foreseen = if worked { 1.0 - prediction.chance.failure } else { prediction.chance.failure };
@@ -206,7 +206,7 @@ pub(crate) fn compare(
         let (margin, excess) =
             (tuning::SURPRISE * sd + tuning::SLACK, own.ln_likelihood - prediction.mean);
         // A run far below the best that falls short of its prediction changes nothing.
-        excess > margin || (-excess > margin && prediction.mean > relevant)
+        excess > margin || (-excess > margin && prediction.mean + own.ln_others > relevant)
     };
     Ok(Outcome { worked, is_outside, is_surprise })
 }

@@ -14,6 +14,7 @@ mod diffusion;
 mod generated;
 mod hard;
 mod hymod;
+mod kinds;
 mod lynx_hare;
 mod nist;
 mod one_compartment;
@@ -108,8 +109,15 @@ impl Problem {
     ];
 
     /// Measurements and priors that are not plain: gaps, bounds, dependent errors and discrete parameters.
-    pub const PRACTICAL: &[&str] =
-        &["gaps", "detection-limit", "proportional-noise", "correlated-errors"];
+    pub const PRACTICAL: &[&str] = &[
+        "gaps",
+        "detection-limit",
+        "proportional-noise",
+        "correlated-errors",
+        "whole-number",
+        "choice",
+        "angle",
+    ];
 
     /// Problems that no black-box method can promise to solve. They show where the methods' limits lie.
     pub const TRAPS: &[&str] = &["narrow-mode"];
@@ -144,6 +152,9 @@ impl Problem {
             "one-compartment" => one_compartment::problem(data),
             "cholera" => cholera::problem(data, false),
             "cholera-outputs" => cholera::problem(data, true),
+            "whole-number" => kinds::whole_number(),
+            "choice" => kinds::choice(),
+            "angle" => kinds::angle(),
             "gaps" => records::gaps(),
             "detection-limit" => records::detection_limit(),
             "proportional-noise" => records::proportional_noise(),

@@ -91,6 +91,17 @@ impl EarlierRuns {
         Self::from_table(names, runs.into_iter().map(run).collect())
     }
 
+    /// From the parameters, `ln L` and outputs of runs that worked.
+    pub(crate) fn of_results(
+        names: &[String],
+        unread: &[usize],
+        runs: impl Iterator<Item = (Vec<f64>, f64, Vec<f64>)>,
+    ) -> Self {
+        let runs = runs
+            .map(|(parameters, value, outputs)| Run { parameters, result: Ok((value, outputs)) });
+        Self { names: names.to_vec(), noise: unread.to_vec(), tag: None, runs: runs.collect() }
+    }
+
     fn from_table(names: &[impl AsRef<str>], runs: Vec<Run>) -> Result<Self, Error> {
         let names: Vec<String> = names.iter().map(|name| name.as_ref().to_owned()).collect();
         prior::check_distinct(&names)?;

@@ -1,61 +1,16 @@
 //! The count of calls, the budget, and the observers.
 
-use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::ops::Range;
 
-use rayon::ThreadPool;
-
-use super::earlier::{EarlierRuns, Lesson, lessons};
-use super::failures::{FailedRunPolicy, Failures};
-use super::journal::Journal;
-use super::journal::header::Header;
+use super::earlier::Lesson;
+use super::limits::Limits;
 use super::progress::{Level, Observer, Progress};
-use super::run::Run;
-use super::runner::{Report, Runner};
+use super::source::{Records, Source};
 use crate::debug::debug_by_fields;
-use crate::error::{Error, all_finite, count_within, finite, same_length};
-use crate::likelihood::Likelihood;
+use crate::error::{Error, all_finite, same_length};
+use crate::likelihood::{Density, Likelihood};
 use crate::numerics::points::zeros;
-use crate::prior::Prior;
-
-/// If this many runs fail before one works, the model is taken to be broken.
-const MAX_OPENING_FAILURES: usize = 100;
-pub(crate) const MAX_THREADS: usize = 1024;
-/// The earlier runs that a surrogate can take on top of its own.
-const MAX_LESSONS: usize = 1000;
-
-/// The user's settings for the runs.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Limits {
-    pub seed: u64,
-    pub max_calls: Option<usize>,
-    pub batch_size: Option<usize>,
-    pub runs_in_flight: Option<usize>,
-    pub on_failed_run: FailedRunPolicy,
-    pub max_ln_likelihood: Option<f64>,
-}
-
-impl Limits {
-    pub(crate) fn validate(&self) -> Result<(), Error> {
-        count_within("max_calls", self.max_calls.unwrap_or(1), 1..=usize::MAX)?;
-        count_within("batch_size", self.batch_size.unwrap_or(1), 1..=usize::MAX)?;
-        count_within("runs_in_flight", self.runs_in_flight.unwrap_or(1), 1..=MAX_THREADS)?;
-        finite("max_ln_likelihood", self.max_ln_likelihood.unwrap_or(0.0)).map(drop)
-    }
-}
-
-/// Where runs are stored, and where earlier ones come from.
-#[derive(Debug, Default)]
-pub(crate) struct Records<'a> {
-    pub journal: Option<PathBuf>,
-    pub model_tag: String,
-    pub earlier: Vec<&'a EarlierRuns>,
-}
-
-pub(crate) fn thread_pool(threads: usize) -> Result<ThreadPool, Error> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| Error::Threads { reason: error.to_string() })
-}
+use crate::prior::{Prior, Restricted};
 
 /// Why runs were refused.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,25 +21,25 @@ pub(crate) enum Halt {
 
 /// A [`Method`](crate::Method)'s view of the problem: `ln L` as a function of standard normal points.
 pub struct Evaluator<'a> {
-    runner: Runner<'a>,
+    sources: Vec<Source<'a>>,
+    /// The one source that is run. Otherwise all are, and their `ln L` add.
+    focus: Option<usize>,
+    /// The prior of the points, which leave out the axes of held choices.
+    free: Restricted<'a>,
     dimension: usize,
+    /// The evidence under that prior below which the present alternative hardly counts.
+    ln_evidence_floor: f64,
     limits: Limits,
     observers: Vec<Observer<'a>>,
     stop_requested: bool,
     halt: Option<Halt>,
-    calls: usize,
     batches: usize,
-    failures: Failures,
     best: f64,
     worst: f64,
     levels: Vec<Level>,
-    /// The earlier runs that no method has taken yet, and the numbers that were taken and left.
-    earlier: Vec<Run>,
-    lessons: usize,
-    passed_over: usize,
 }
 
-debug_by_fields!(Evaluator<'_>: dimension, limits, calls);
+debug_by_fields!(Evaluator<'_>: dimension, limits, batches);
 
 impl<'a> Evaluator<'a> {
     pub(crate) fn new(
@@ -94,54 +49,31 @@ impl<'a> Evaluator<'a> {
         records: &Records<'_>,
         observers: Vec<Observer<'a>>,
     ) -> Result<Self, Error> {
-        let adapted =
-            records.earlier.iter().map(|runs| runs.adapted(prior, likelihood, &records.model_tag));
-        let earlier: Vec<Run> =
-            adapted.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect();
-        let open = |path: &PathBuf| {
-            Journal::open(
-                path,
-                &Header::new(prior, likelihood, limits.seed, &records.model_tag),
-                likelihood,
-            )
-        };
-        let journal = records.journal.as_ref().map(open).transpose()?;
-        let mut known = earlier
-            .iter()
-            .chain(journal.iter().flat_map(Journal::runs))
-            .filter_map(Run::output_count);
-        let first = known.next();
-        if let Some((first, other)) = first.zip(known.find(|&other| Some(other) != first)) {
-            return Err(Error::EarlierRuns {
-                reason: format!("some hold {first} outputs, and others {other}"),
-            });
-        }
-        drop(known);
         Ok(Self {
-            runner: Runner {
-                output_count: first.map_or_else(OnceLock::new, OnceLock::from),
-                prior,
-                likelihood,
-                names: prior.names(),
-                on_failed_run: limits.on_failed_run,
-                pool: limits.runs_in_flight.map(thread_pool).transpose()?,
-                journal,
-            },
+            sources: vec![Source::new(prior, likelihood, &limits, records)?],
+            focus: None,
+            free: Restricted { whole: prior, held: Vec::new() },
             dimension: prior.dimension(),
+            ln_evidence_floor: f64::NEG_INFINITY,
             limits,
             observers,
             stop_requested: false,
             halt: None,
-            calls: 0,
             batches: 0,
-            failures: Failures::default(),
             best: f64::NEG_INFINITY,
             worst: f64::INFINITY,
             levels: Vec::new(),
-            earlier,
-            lessons: 0,
-            passed_over: 0,
         })
+    }
+
+    /// Multiplies the likelihood by that of another model.
+    pub(crate) fn add_source(
+        &mut self,
+        likelihood: &'a dyn Likelihood,
+        records: &Records<'_>,
+    ) -> Result<(), Error> {
+        self.sources.push(Source::new(self.free.whole, likelihood, &self.limits, records)?);
+        Ok(())
     }
 
     /// The number of coordinates of a point.
@@ -161,7 +93,7 @@ impl<'a> Evaluator<'a> {
 
     /// The model calls made so far.
     pub fn calls(&self) -> usize {
-        self.calls
+        self.sources.iter().map(|own| own.calls).sum()
     }
 
     /// The budget, if there is one.
@@ -176,6 +108,7 @@ impl<'a> Evaluator<'a> {
 
     /// Runs the model at `points`, which holds one point after another, and returns each `ln L`.
     ///
+    /// With [several likelihoods](crate::Update::and), a point costs a call of each model.
     /// A failed run gives `-inf`. Once the budget is spent or an observer has stopped the update,
     /// the answer covers only the first points, or none: the method then returns its best estimate.
     ///
@@ -195,41 +128,32 @@ impl<'a> Evaluator<'a> {
         let count = points.len() / self.dimension;
         same_length("the list of coordinates", count * self.dimension, points.len())?;
         all_finite("points", points)?;
-        if self.calls == 0 {
+        if self.calls() == 0 {
             self.notify();
         }
+        let expanded = (!self.free.held.is_empty()).then(|| self.free.expanded(points));
+        let (points, width) =
+            (expanded.as_deref().unwrap_or(points), self.dimension + self.free.held.len());
         let (mut values, mut done) = (zeros(count), 0);
         while done < count {
-            let allowed = self.limits.max_calls.map_or(usize::MAX, |budget| budget - self.calls);
+            let left = self.limits.max_calls.map_or(usize::MAX, |budget| budget - self.calls());
+            let allowed = left / self.in_focus().len();
             if self.stop_requested || allowed == 0 {
                 self.halt = Some(if self.stop_requested { Halt::Observer } else { Halt::Budget });
                 break;
             }
             let size = self.next_batch_size().min(allowed).min(count - done);
-            let batch = &points[done * self.dimension..][..size * self.dimension];
-            self.batches += 1;
-            let found = &mut values[done..][..size];
-            let reports = self.runner.run_batch(batch, found, &self.failures, kept.is_some());
-            (self.calls, done) = (self.calls + size, done + size);
-            // NaN stands for no value, and passes neither test.
-            for &value in &*found {
-                if value > self.best {
-                    self.best = value;
-                }
-                if value < self.worst {
-                    self.worst = value;
-                }
-            }
-            for (index, report) in reports {
-                found[index] = found[index].max(f64::NEG_INFINITY);
-                let outputs = self.account(report)?;
-                if let Some(kept) = &mut kept {
-                    kept.push(outputs);
-                }
-            }
-            if self.calls >= MAX_OPENING_FAILURES && self.failures.count == self.calls {
-                return Err(self.nothing_found());
-            }
+            let outputs = kept.as_mut().map(|kept| {
+                let first = kept.len();
+                kept.resize(first + size, Vec::new());
+                &mut kept[first..]
+            });
+            self.run_batch(
+                &points[done * width..][..size * width],
+                &mut values[done..][..size],
+                outputs,
+            )?;
+            done += size;
             self.notify();
         }
         values.truncate(done);
@@ -242,39 +166,57 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(crate) fn record(&mut self, level: Level) {
-        self.levels.push(Level { calls: self.calls, ..level });
+        self.levels.push(Level { calls: self.calls(), ..level });
         self.notify();
     }
 
     /// Small at first, so that observers hear early; then large, so that threads stay busy.
     fn next_batch_size(&self) -> usize {
         let size = self.limits.batch_size.unwrap_or(
-            (self.calls / 4).clamp(64, 4096).max(self.limits.runs_in_flight.unwrap_or(1)),
+            (self.calls() / 4).clamp(64, 4096).max(self.limits.runs_in_flight.unwrap_or(1)),
         );
         // A broken model is then given up at the same call, whatever the batch size.
-        if self.failures.count == self.calls {
-            size.min(MAX_OPENING_FAILURES.saturating_sub(self.calls).max(1))
-        } else {
-            size
-        }
+        self.sources[self.in_focus()]
+            .iter()
+            .map(|own| own.tries_left().max(1))
+            .fold(size, usize::min)
     }
 
-    /// Returns the run's outputs.
-    fn account(&mut self, report: Report) -> Result<Vec<f64>, Error> {
-        match report {
-            Report::Outputs(outputs) => return Ok(outputs),
-            Report::NotRun => self.calls -= 1,
-            Report::Failed(parameters, message) => self.failures.record(&parameters, message),
-            Report::Fatal(error) => return Err(*error),
+    fn run_batch(
+        &mut self,
+        points: &[f64],
+        values: &mut [f64],
+        mut outputs: Option<&mut [Vec<f64>]>,
+    ) -> Result<(), Error> {
+        let Range { start, end } = self.in_focus();
+        self.batches += 1;
+        self.sources[start].run(points, values, outputs.as_deref_mut())?;
+        for source in &mut self.sources[start + 1..end] {
+            let mut terms = zeros(values.len());
+            source.run(points, &mut terms, outputs.as_deref_mut())?;
+            values.iter_mut().zip(terms).for_each(|(value, term)| *value += term);
         }
-        Ok(Vec::new())
+        let is_whole = end - start == self.sources.len();
+        for (index, value) in values.iter_mut().enumerate() {
+            if value.is_nan() {
+                *value = f64::NEG_INFINITY;
+                outputs.iter_mut().for_each(|outputs| outputs[index].clear());
+            } else if is_whole && !(self.worst..=self.best).contains(value) {
+                (self.best, self.worst) = (self.best.max(*value), self.worst.min(*value));
+            }
+        }
+        Ok(())
+    }
+
+    fn in_focus(&self) -> Range<usize> {
+        self.focus.map_or(0..self.sources.len(), |own| own..own + 1)
     }
 
     fn notify(&mut self) {
         let progress = Progress {
-            calls: self.calls,
-            replayed: self.replayed(),
-            failed_runs: self.failures.count,
+            calls: self.calls(),
+            replayed: self.sources.iter().map(Source::replayed).sum(),
+            failed_runs: self.failed_runs(),
             max_calls: self.limits.max_calls,
             finished_levels: self.levels.len(),
             last_level: self.levels.last().cloned(),
@@ -284,46 +226,46 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn replayed(&self) -> usize {
-        self.runner.journal.as_ref().map_or(0, Journal::replayed)
+    /// Has later points run one source alone, or all.
+    pub(crate) fn focus(&mut self, source: Option<usize>) {
+        self.focus = source;
     }
 
-    /// The runs that were paid for but that the method did not ask for: the user's earlier ones, and
-    /// any that it has passed over in the journal. Each is handed out once.
+    /// Holds these axes of the prior, in rising order, and frees all others. Later points leave them out.
+    pub(crate) fn hold(&mut self, held: Vec<(usize, f64)>, ln_evidence_floor: f64) {
+        (self.free.held, self.ln_evidence_floor) = (held, ln_evidence_floor);
+        self.dimension = self.free.dimension();
+        self.sources.iter_mut().for_each(Source::renew_tries);
+    }
+
+    pub(crate) fn ln_evidence_floor(&self) -> f64 {
+        self.ln_evidence_floor
+    }
+
+    /// The runs that were paid for but that the method did not ask for. Several sources have none in common.
     pub(crate) fn take_lessons(&mut self) -> Vec<Lesson> {
-        let (earlier, Runner { prior, likelihood, journal, .. }) =
-            (std::mem::take(&mut self.earlier), &self.runner);
-        let runs: Vec<&Run> =
-            earlier.iter().chain(journal.iter().flat_map(Journal::take_skipped)).collect();
-        let taken = lessons(&runs, *prior, *likelihood, MAX_LESSONS - self.lessons);
-        self.lessons += taken.len();
-        self.passed_over += runs.len() - taken.len();
-        taken
+        let range = self.in_focus();
+        match &mut self.sources[range] {
+            [only] => only.take_lessons(&self.free),
+            _ => Vec::new(),
+        }
     }
 
-    /// The earlier runs that served nothing. Those in the journal count only if others were paid for in their place.
     pub(crate) fn unused_runs(&self) -> usize {
-        let journal = self
-            .runner
-            .journal
-            .as_ref()
-            .filter(|_| self.calls > self.replayed() && self.halt.is_none());
-        self.earlier.len() + self.passed_over + journal.map_or(0, Journal::unused)
+        self.sources.iter().map(|own| own.unused_runs(self.halt.is_some())).sum()
     }
 
     /// Makes sure that every run is on disk.
     pub(crate) fn sync(&self) -> Result<(), Error> {
-        self.runner.journal.as_ref().map_or(Ok(()), Journal::sync)
+        self.sources.iter().try_for_each(Source::sync)
     }
 
     /// The error for an update in which no run had a likelihood above zero.
     pub(crate) fn nothing_found(&self) -> Error {
-        if self.calls == 0 {
-            Error::NoRuns
-        } else if self.failures.count == self.calls {
-            Error::AllRunsFailed { calls: self.calls, message: self.failures.first_message.clone() }
-        } else {
-            Error::ZeroLikelihood { calls: self.calls }
+        match self.sources.iter().find(|own| own.calls > 0 && own.failures.count == own.calls) {
+            Some(broken) => broken.all_failed(),
+            None if self.calls() == 0 => Error::NoRuns,
+            None => Error::ZeroLikelihood { calls: self.calls() },
         }
     }
 
@@ -334,15 +276,50 @@ impl<'a> Evaluator<'a> {
 
     /// Whether several runs worked, and all gave the same `ln L`.
     pub(crate) fn is_flat(&self) -> bool {
-        self.best == self.worst && self.calls > self.failures.count + 1
+        self.best == self.worst && self.calls() > self.failed_runs() + self.sources.len()
     }
 
     pub(crate) fn prior(&self) -> &'a dyn Prior {
-        self.runner.prior
+        self.free.whole
     }
 
+    /// The prior of the points that it takes now.
+    pub(crate) fn free_prior(&self) -> Restricted<'a> {
+        self.free.clone()
+    }
+
+    /// That of the first source. An analysis has no other.
     pub(crate) fn likelihood(&self) -> &'a dyn Likelihood {
-        self.runner.likelihood
+        self.sources[0].runner.likelihood
+    }
+
+    pub(crate) fn likelihoods(&self) -> Vec<&'a dyn Likelihood> {
+        self.sources.iter().map(|own| own.runner.likelihood).collect()
+    }
+
+    /// The places of the parameters that no model in focus reads.
+    pub(crate) fn unread(&self) -> Vec<usize> {
+        let of = |own: &Source<'_>| {
+            own.runner.likelihood.output_view().map(|own| own.unread()).unwrap_or_default()
+        };
+        let shared = |mut first: Vec<usize>, second: Vec<usize>| {
+            first.retain(|place| second.contains(place));
+            first
+        };
+        self.sources[self.in_focus()].iter().map(of).reduce(shared).unwrap_or_default()
+    }
+
+    /// `ln L` of the outputs that a run keeps, once each model in focus has given some.
+    pub(crate) fn density(&self) -> Option<Density<'a>> {
+        let part = |Source { runner, .. }: &Source<'a>| {
+            Some((runner.likelihood.output_view()?.density(), *runner.output_count.get()?))
+        };
+        self.sources[self.in_focus()].iter().map(part).collect::<Option<_>>().map(Density::Product)
+    }
+
+    /// Each source's calls and failed runs.
+    pub(crate) fn counts(&self) -> Vec<(usize, usize)> {
+        self.sources.iter().map(|own| (own.calls, own.failures.count)).collect()
     }
 
     pub(crate) fn batches(&self) -> usize {
@@ -354,15 +331,23 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(crate) fn given_bound(&self) -> Option<f64> {
-        self.limits.max_ln_likelihood
+        self.limits.max_ln_likelihood.filter(|_| self.in_focus().len() == self.sources.len())
     }
 
     pub(crate) fn halt(&self) -> Option<Halt> {
         self.halt
     }
 
-    pub(crate) fn failures(&self) -> &Failures {
-        &self.failures
+    pub(crate) fn failed_runs(&self) -> usize {
+        self.sources.iter().map(|own| own.failures.count).sum()
+    }
+
+    /// The message of a source's first failed run.
+    pub(crate) fn first_failure(&self) -> Option<String> {
+        self.sources
+            .iter()
+            .find(|own| own.failures.count > 0)
+            .map(|own| own.failures.first_message.clone())
     }
 
     pub(crate) fn level_count(&self) -> usize {

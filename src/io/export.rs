@@ -5,6 +5,7 @@ use std::path::Path;
 use crate::error::Error;
 use crate::files::write_whole;
 use crate::posterior::Posterior;
+use crate::prior::Kind;
 
 impl Posterior {
     /// Writes a column per parameter and a last one, `sample_weight`, at full precision. Needs the feature `io`.
@@ -24,7 +25,12 @@ impl Posterior {
                 self.names().iter().chain([&weight]).map(|name| header_cell(name)).collect();
             writeln!(file, "{}", header.join(","))?;
             self.samples().zip(self.weights()).try_for_each(|(sample, weight)| {
-                sample.iter().try_for_each(|value| write!(file, "{value:?},"))?;
+                sample.iter().enumerate().try_for_each(|(place, value)| {
+                    match self.kind(place) {
+                        Kind::WholeNumber => write!(file, "{value},"),
+                        _ => write!(file, "{value:?},"),
+                    }
+                })?;
                 writeln!(file, "{weight:?}")
             })
         })

@@ -6,16 +6,19 @@ use super::bytes::{Stored, load, save, stored};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::posterior::{
-    Accuracy, Correction, Coverage, Posterior, RegionRecord, Route, Status, SurrogateRecord,
-    TrainedSurrogate, Warning,
+    Accuracy, Correction, Coverage, Posterior, RegionRecord, Route, Source, Status,
+    SurrogateRecord, TrainedSurrogate, Warning,
 };
+use crate::prior::Kind;
 use crate::surrogate::{Form, Kernel, Trend};
 
 stored!(struct Posterior {
     names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_variation_bound,
     calls, batches, failed_runs, route, correction, status, warnings, levels, surrogate;
-    since 2: accuracy, coverage
+    since 2: accuracy, coverage; since 3: kinds, sources
 });
+stored!(struct Source { calls, failed_runs, surrogate });
+stored!(enum Kind { 0 => Continuous {}, 1 => WholeNumber {}, 2 => Choice { 0: alternatives }, 3 => Angle { 0: period } });
 stored!(struct Accuracy { is_met, error, tolerance, confirming_runs, roughness });
 stored!(struct Coverage { is_met, exploring_runs, searches, modes, unseen_share });
 stored!(struct Level { calls, ln_evidence, distance, probability, probability_band, acceptance_rate });
@@ -34,7 +37,7 @@ stored!(enum Warning {
     6 => PriorConflict { probability: probability },
     7 => SeveralSummits { summits: summits, climbs: climbs }
 });
-stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, failed_sites, surrogates; since 2: modes; since 3: scaling });
+stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, failed_sites, surrogates; since 2: modes; since 3: scaling, unread });
 stored!(struct SurrogateRecord { region, anchor, knee, form; since 2: members });
 stored!(struct RegionRecord { centre, axes, radius });
 stored!(struct Form { kernel, trend, ln_lengths; since 2: noise });
@@ -66,7 +69,9 @@ impl Posterior {
                 ])
                 && own.weights.iter().all(|&weight| weight > 0.0)
                 && (own.weights.iter().sum::<f64>() - 1.0).abs() < 1e-6
-                && own.surrogate.iter().all(TrainedSurrogate::is_sound)
+                && own.sources.iter().flat_map(|own| &own.surrogate).chain(&own.surrogate).all(TrainedSurrogate::is_sound)
+&& [0, own.names.len()].contains(&own.kinds.len())
+&& own.kinds.iter().all(|kind| !matches!(kind, Kind::Angle(period) if !(period.is_finite() && *period > 0.0)))
         })
     }
 }

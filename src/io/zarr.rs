@@ -10,6 +10,7 @@ use serde_json::{Map, Value, json};
 use crate::error::Error;
 use crate::files::{destination, drafts};
 use crate::posterior::Posterior;
+use crate::prior::Kind;
 use crate::sampler::MAX_COORDINATES;
 
 const DRAWS: (usize, usize) = (100, 100_000);
@@ -160,13 +161,30 @@ impl Posterior {
             )?;
         }
         for (place, (key, name)) in keys(self.names()).iter().zip(self.names()).enumerate() {
-            let attributes = json!({"_ARRAY_DIMENSIONS": ["chain", "draw"], "long_name": name});
+            let mut attributes = json!({"_ARRAY_DIMENSIONS": ["chain", "draw"], "long_name": name});
+            let is_whole = match self.kind(place) {
+                Kind::Continuous => false,
+                Kind::WholeNumber => true,
+                Kind::Choice(values) => {
+                    attributes["alternatives"] = json!(values);
+                    values.iter().all(|&own| own == f64::from(own as i32))
+                }
+                Kind::Angle(period) => {
+                    attributes["period"] = json!(period);
+                    false
+                }
+            };
+            let (dtype, bytes): (_, fn(f64) -> [u8; 8]) = if is_whole {
+                ("<i8", |own| (own as i64).to_le_bytes())
+            } else {
+                ("<f8", f64::to_le_bytes)
+            };
             store.array(
                 key,
-                "<f8",
+                dtype,
                 &[1, draws.len()],
                 attributes,
-                draws.iter().map(|draw| draw[place].to_le_bytes()),
+                draws.iter().map(|draw| bytes(draw[place])),
             )?;
         }
         store.write(

@@ -1,19 +1,22 @@
 //! The default method: the cheapest route that the problem and the budget allow.
 
+use super::choices::by_choice;
 use super::shared::MAX_DIMENSION;
 use super::{ImportanceSampling, Method, SubsetSimulation};
-use crate::active::conclusion::{FinalSampler, conclude};
+use crate::active::conclusion::{FinalSampler, conclude, with_source};
 use crate::active::correction::{FEWEST_RUNS, correct};
 use crate::active::design::Design;
 use crate::active::driver::{Driver, Interruption};
 use crate::active::goal::accuracy::{AccuratePosterior, Handover, Standard};
 use crate::active::goal::coverage::Multistart;
 use crate::active::goal::initial::InitialDesign;
+use crate::active::sources::{Turns, common_runs, joint_design};
 use crate::active::validation::Checks;
 use crate::error::{Error, count_within, within};
 use crate::evaluate::Evaluator;
-use crate::likelihood::MAX_OUTPUTS;
+use crate::likelihood::{Likelihood, MAX_OUTPUTS};
 use crate::posterior::{Estimate, Route, Status, Warning};
+use crate::prior::Prior;
 use crate::sampler::cross_entropy;
 use crate::tuning::{
     PLAUSIBLE_FIT, accuracy::MOST_INPUTS_TO_FILL, auto as tuning, search::UNSEEN_SHARE,
@@ -109,12 +112,12 @@ impl Auto {
         }
     }
 
-    /// The driver of a surrogate, unless there are too many inputs for one.
-    pub(crate) fn driver<'e, 'a>(
-        evaluator: &'e mut Evaluator<'a>,
-    ) -> Result<Option<Driver<'e, 'a>>, Error> {
-        let (dimension, observations) =
-            (evaluator.dimension(), evaluator.likelihood().output_view());
+    /// The empty design of a likelihood's surrogate, unless there are too many inputs for one.
+    fn design<'e>(
+        prior: &'e dyn Prior,
+        likelihood: &'e dyn Likelihood,
+    ) -> Result<Option<Design<'e>>, Error> {
+        let (dimension, observations) = (prior.dimension(), likelihood.output_view());
         match observations {
             Some(observations) if dimension <= MAX_DIMENSION => {
                 let (all, students) = (
@@ -128,8 +131,25 @@ impl Auto {
             None if dimension <= MAX_INPUTS_WITHOUT_OUTPUTS => {}
             _ => return Ok(None),
         }
-        let design = Design::of(evaluator.prior(), observations);
-        Driver::new(evaluator, design, None, tuning::max_runs(dimension)).map(Some)
+        Ok(Some(Design::of(prior, observations)))
+    }
+
+    /// The driver of a surrogate for each source, unless there are too many inputs. `prior` is that of the evaluator's points.
+    pub(crate) fn driver<'e, 'a>(
+        evaluator: &'e mut Evaluator<'a>,
+        prior: &'e dyn Prior,
+    ) -> Result<Option<Driver<'e, 'a>>, Error> {
+        let likelihoods = evaluator.likelihoods();
+        let mut designs = Vec::new();
+        for (source, &likelihood) in likelihoods.iter().enumerate() {
+            let Some(mut design) = Self::design(prior, likelihood)? else { return Ok(None) };
+            design.source = (likelihoods.len() > 1).then_some(source);
+            designs.push(design);
+        }
+        let mut driver =
+            Driver::new(evaluator, designs.remove(0), None, tuning::max_runs(prior.dimension()))?;
+        designs.into_iter().try_for_each(|design| driver.add_source(design))?;
+        Ok(Some(driver))
     }
 
     pub(crate) fn learn(&self, driver: &mut Driver<'_, '_>) -> Result<Estimate, Error> {
@@ -137,22 +157,84 @@ impl Auto {
         let mut searches = Multistart::new(UNSEEN_SHARE / self.effort());
         let outcome = self.pursue(driver, &mut posterior, &mut searches);
 
-        let (is_met, least_size) =
-            (outcome.is_ok(), tuning::LEAST_SAMPLES * posterior.standard.effective_size);
-        let sampler =
-            FinalSampler::Verification { size: least_size, error: tuning::MAX_SAMPLING_ERROR };
-        let (mut estimate, errors) = conclude(driver, &mut posterior, outcome, sampler)?;
-        // A poor fit may only mean that the work was cut short.
-        let misfit =
-            errors.and_then(|own| own.fit_probability).filter(|&own| is_met && own < PLAUSIBLE_FIT);
-        estimate.warnings.extend(misfit.map(|probability| Warning::PoorFit { probability }));
+        let mut estimate = self.concluded(driver, std::slice::from_mut(&mut posterior), outcome)?;
         searches.report(&driver.emulator, &mut estimate);
-        let has_outputs = driver.emulator.design.response.has_outputs();
+        estimate.surrogate = driver.emulator.stored();
+        self.corrected(estimate, driver)
+    }
+
+    /// Each source has a global surrogate if that will do. Local searches need all models at each of their points.
+    fn learn_sources(&self, mut driver: Driver<'_, '_>) -> Result<Estimate, Error> {
+        let mut turns = Turns::new(1 + driver.emulator.others.len(), self.standard());
+        let outcome = turns.pursue(&mut driver);
+        if matches!(outcome, Ok(false)) {
+            let (runs, prior) =
+                (common_runs(&driver.emulator), driver.emulator.design.transform.prior);
+            let design = joint_design(driver.evaluator, prior, runs)?;
+            let estimate =
+                self.learn(&mut Driver::new(driver.evaluator, design, None, driver.limit)?)?;
+            return Ok(Estimate { surrogate: None, ..estimate });
+        }
+        let mut estimate = self.concluded(&mut driver, &mut turns.0, outcome.map(drop))?;
+        let mut emulators: Vec<_> = driver.emulator.each_source().collect();
+        emulators.sort_by_key(|own| own.design.source);
+        estimate.source_surrogates = emulators.iter().map(|own| own.stored()).collect();
+        self.corrected(estimate, &mut driver)
+    }
+
+    /// The estimate from each source's goal, the driver's present one first.
+    fn concluded(
+        &self,
+        driver: &mut Driver<'_, '_>,
+        goals: &mut [AccuratePosterior],
+        outcome: Result<(), Interruption>,
+    ) -> Result<Estimate, Error> {
+        let (is_met, size) =
+            (outcome.is_ok(), tuning::LEAST_SAMPLES * self.standard().effective_size);
+        let sampler = FinalSampler::Verification { size, error: tuning::MAX_SAMPLING_ERROR };
+        let (mut estimate, errors) = conclude(driver, &mut goals[0], outcome, sampler)?;
+        for (goal, emulator) in goals[1..].iter().zip(&driver.emulator.others) {
+            estimate = with_source(estimate, goal, emulator);
+        }
+        estimate.accuracy.iter_mut().for_each(|own| own.tolerance = self.tolerance);
+        // A poor fit may only mean that the work was cut short.
+        let all = errors.iter().chain(goals.iter().flat_map(|own| &own.estimate));
+        let misfit = all
+            .filter_map(|own| own.fit_probability)
+            .reduce(f64::min)
+            .filter(|&own| is_met && own < PLAUSIBLE_FIT);
+        estimate.warnings.extend(misfit.map(|probability| Warning::PoorFit { probability }));
+        let has_outputs =
+            driver.emulator.each_source().all(|own| own.design.response.has_outputs());
         let route = if has_outputs { Route::OutputSurrogate } else { Route::LikelihoodSurrogate };
-        (estimate.route, estimate.surrogate) = (Some(route), driver.emulator.stored());
+        Ok(Estimate { route: Some(route), ..estimate })
+    }
+
+    fn corrected(
+        &self,
+        estimate: Estimate,
+        driver: &mut Driver<'_, '_>,
+    ) -> Result<Estimate, Error> {
         match self.correction.filter(|_| estimate.status == Status::Converged) {
             Some(runs) => correct(estimate, &mut &driver.emulator, driver.evaluator, runs),
             None => Ok(estimate),
+        }
+    }
+
+    /// The cheapest route under one alternative of each choice.
+    fn run_alternative(
+        &self,
+        evaluator: &mut Evaluator<'_>,
+        prior: &dyn Prior,
+    ) -> Result<Estimate, Error> {
+        let learned = match Self::driver(evaluator, prior)? {
+            Some(mut driver) if driver.emulator.others.is_empty() => Some(self.learn(&mut driver)?),
+            Some(driver) => Some(self.learn_sources(driver)?),
+            None => None,
+        };
+        match learned {
+            Some(learned) if learned.is_verified || evaluator.halt().is_some() => Ok(learned),
+            learned => sample(evaluator, learned),
         }
     }
 
@@ -164,11 +246,8 @@ impl Auto {
         posterior: &mut AccuratePosterior,
         searches: &mut Multistart<'e>,
     ) -> Result<(), Interruption> {
-        let design = &driver.emulator.design;
-        let (terms, spare) = (design.terms(), if design.response.has_outputs() { 2 } else { 1 });
-        let size =
-            (terms + spare).next_multiple_of(driver.evaluator.batch_size().min(driver.limit / 4));
-        let mut first = InitialDesign::new(design, size, &mut driver.streams);
+        let (terms, size) = (driver.emulator.design.terms(), driver.first_design_size());
+        let mut first = InitialDesign::new(&driver.emulator.design, size, &mut driver.streams);
         driver.pursue(&mut first)?;
         for reasons in [&[Handover::Lost, Handover::Outmatched][..], &[Handover::Outmatched]] {
             posterior.hands_over = reasons;
@@ -201,7 +280,7 @@ fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Es
     } else {
         (Route::SubsetSimulation, &SubsetSimulation::default(), FEWEST_SUBSET_CALLS)
     };
-    let needed = evaluator.calls() + cost;
+    let needed = evaluator.calls() + cost * evaluator.likelihoods().len();
     if let Some(budget) = evaluator.max_calls().filter(|&budget| budget < needed) {
         let Some(mut learned) = learned else {
             return Err(Error::BudgetTooSmall { budget, needed, dimension });
@@ -243,11 +322,10 @@ impl Method for Auto {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
-        let learned = Self::driver(evaluator)?.map(|mut own| self.learn(&mut own)).transpose()?;
-        let mut estimate = match learned {
-            Some(learned) if learned.is_verified || evaluator.halt().is_some() => learned,
-            learned => sample(evaluator, learned)?,
-        };
+        let unread = evaluator.unread();
+        let mut estimate = by_choice(evaluator, &unread, |evaluator, prior| {
+            self.run_alternative(evaluator, prior)
+        })?;
         estimate.warnings.extend(Warning::prior_conflict(&estimate.sample));
         Ok(estimate)
     }

@@ -20,6 +20,7 @@ mod buak;
 mod buak_ais;
 mod bus_pck;
 mod bus_ssak;
+mod choices;
 mod importance_sampling;
 mod monte_carlo;
 mod pboq;

@@ -143,8 +143,10 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
             let mut levels = Descent::new(&rule, Levels::Nested, settings.samples_per_level);
             driver.pursue(&mut levels)?;
             // The levels' errors may all have one sign, so their bounds add.
+            let bound = settings.level_tolerance * levels.excesses.iter().sum::<f64>();
+            // The worst alternative of a choice bounds their weighted mean.
             evidence_variation_bound =
-                Some(settings.level_tolerance * levels.excesses.iter().sum::<f64>());
+                Some(evidence_variation_bound.map_or(bound, |own: f64| own.max(bound)));
             Ok(())
         };
         let composition = self.shared.composition(10, Levels::Nested);

@@ -1,5 +1,6 @@
 //! What the papers' surrogate methods share: their settings, and the steps around each one's own learning.
 
+use super::choices::by_choice;
 use crate::active::conclusion::{FinalSampler, conclude};
 use crate::active::design::Design;
 use crate::active::driver::{Driver, Interruption};
@@ -83,7 +84,7 @@ impl Composition {
         self,
         evaluator: &mut Evaluator<'_>,
         surrogate: &(impl Surrogate + Clone),
-        learn: impl FnOnce(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+        learn: impl Fn(&mut Driver<'_, '_>) -> Result<(), Interruption>,
     ) -> Result<Estimate, Error> {
         self.run_and_inspect(evaluator, surrogate, learn, |_| Ok(()))
     }
@@ -93,25 +94,27 @@ impl Composition {
         self,
         evaluator: &mut Evaluator<'_>,
         surrogate: &(impl Surrogate + Clone),
-        learn: impl FnOnce(&mut Driver<'_, '_>) -> Result<(), Interruption>,
-        inspect: impl FnOnce(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+        learn: impl Fn(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+        mut inspect: impl FnMut(&mut Driver<'_, '_>) -> Result<(), Interruption>,
     ) -> Result<Estimate, Error> {
         let limit = match evaluator.max_calls() {
             Some(_) => tuning::MAX_RUNS,
             None => self.initial_runs + tuning::DEFAULT_RUNS,
         };
-        let design =
-            Design::new(InputTransform::new(evaluator.prior(), self.space), Response::LnLikelihood);
-        let mut driver = Driver::new(evaluator, design, Some(surrogate), limit)?;
-        let mut first =
-            InitialDesign::new(&driver.emulator.design, self.initial_runs, &mut driver.streams);
-        let mut verification = AccuratePosterior::new(self.standard());
-        let outcome = driver
-            .pursue(&mut first)
-            .and_then(|()| learn(&mut driver))
-            .and_then(|()| driver.pursue(&mut verification))
-            .and_then(|()| inspect(&mut driver));
-        Ok(conclude(&mut driver, &mut verification, outcome, self.sampler)?.0)
+        by_choice(evaluator, &[], |evaluator, prior| {
+            let design =
+                Design::new(InputTransform::new(prior, self.space), Response::LnLikelihood);
+            let mut driver = Driver::new(evaluator, design, Some(surrogate), limit)?;
+            let mut first =
+                InitialDesign::new(&driver.emulator.design, self.initial_runs, &mut driver.streams);
+            let mut verification = AccuratePosterior::new(self.standard());
+            let outcome = driver
+                .pursue(&mut first)
+                .and_then(|()| learn(&mut driver))
+                .and_then(|()| driver.pursue(&mut verification))
+                .and_then(|()| inspect(&mut driver));
+            Ok(conclude(&mut driver, &mut verification, outcome, self.sampler)?.0)
+        })
     }
 
     fn standard(&self) -> Standard {

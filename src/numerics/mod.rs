@@ -2,6 +2,7 @@
 //!
 //! A set of points is one flat slice, point after point, with its dimension beside it.
 
+pub(crate) mod circle;
 pub(crate) mod design;
 pub(crate) mod ellipsoid;
 pub(crate) mod hermite;

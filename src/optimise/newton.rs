@@ -68,6 +68,25 @@ impl<F: Fn(&[f64]) -> f64> Objective for Differenced<F> {
     }
 }
 
+/// An objective in which some axes do not move. Each comes with the sd that stands for its width.
+pub(crate) struct Held<'h, O>(pub &'h O, pub &'h [(usize, f64)]);
+
+impl<O: Objective> Objective for Held<'_, O> {
+    fn values(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        self.0.values(points)
+    }
+
+    fn expansion(&self, point: &[f64], nearby: Option<&DMatrix<f64>>) -> Result<Expansion, Error> {
+        let mut own = self.0.expansion(point, nearby)?;
+        for &(axis, sd) in self.1 {
+            own.precision.fill_row(axis, 0.0);
+            own.precision.fill_column(axis, 0.0);
+            (own.gradient[axis], own.precision[(axis, axis)]) = (0.0, sd.powi(-2));
+        }
+        Ok(own)
+    }
+}
+
 /// The highest point that it finds within `radius` of `start`.
 pub(crate) fn ascend(
     objective: &impl Objective,

@@ -8,7 +8,7 @@ use crate::numerics::points::{column, gather, max, row};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{quantiles, thinned};
 use crate::posterior::Posterior;
-use crate::prior::{self, Prior};
+use crate::prior::{self, Kind, Prior};
 use crate::sampler::MAX_COORDINATES;
 
 const MAX_PARAMETERS: usize = 16;
@@ -17,6 +17,7 @@ const GAP: f64 = 22.0;
 const MARGINS: (f64, f64) = (96.0, 62.0);
 const LEGEND_WIDTH: f64 = 200.0;
 const BINS: usize = 32;
+const MAX_TICKS: usize = 4;
 const DOTS: usize = 700;
 const PRIOR_DRAWS: usize = 40_000;
 
@@ -24,6 +25,7 @@ const PRIOR_DRAWS: usize = 40_000;
 struct Column {
     name: String,
     axis: Axis,
+    bins: usize,
     posterior: Vec<f64>,
     prior: Vec<f64>,
 }
@@ -108,26 +110,53 @@ fn columns(posterior: &Posterior, prior: &dyn Prior, names: &[&str]) -> Result<V
     let draws: Vec<f64> =
         (0..count).flat_map(|draw| gather(row(&draws, known.len(), draw), 1, &places)).collect();
     let describe = |(index, name): (usize, &&str)| {
-        let values = posterior.samples_of(name)?;
-        let axis = Axis::covering(quantiles(&values, posterior.weights(), [0.001, 0.999]), 3);
-        Ok(Column {
-            name: (*name).to_owned(),
-            axis,
-            posterior: values,
-            prior: column(&draws, names.len(), index),
-        })
+        let place = prior::position(posterior.names(), name)?;
+        let (kind, unwrapped) = (posterior.kind(place), posterior.unwrapping(place));
+        // Alternatives stand side by side, in the prior's order.
+        let position = |value: f64| match kind {
+            Kind::Choice(own) => {
+                own.iter().position(|&own| own == value).map_or(-1.0, |at| at as f64)
+            }
+            _ => unwrapped(value),
+        };
+        let values: Vec<f64> = posterior.samples_of(name)?.into_iter().map(position).collect();
+        let (axis, bins) = axis_of(kind, quantiles(&values, posterior.weights(), [0.001, 0.999]));
+        let prior = column(&draws, names.len(), index).into_iter().map(position).collect();
+        Ok(Column { name: (*name).to_owned(), axis, bins, posterior: values, prior })
     };
     names.iter().enumerate().map(describe).collect()
+}
+
+/// An axis over a range of positions, and its number of bins. Each bin of a discrete parameter holds as many values.
+fn axis_of(kind: &Kind, range: [f64; 2]) -> (Axis, usize) {
+    let [low, high] = match kind {
+        Kind::WholeNumber => [range[0] - 1.0, range[1] + 1.0],
+        Kind::Choice(own) => [0.0, own.len().max(1) as f64 - 1.0],
+        _ => return (Axis::covering(range, 3), BINS),
+    };
+    let (count, axis) = (high - low + 1.0, Axis::covering([low, high], 3));
+    let width = (count / BINS as f64).ceil();
+    let bins = (count / width).ceil();
+    let mut axis = Axis { low: low - 0.5, high: low - 0.5 + bins * width, ..axis };
+    if let Kind::Choice(own) = kind {
+        let ticks = own.iter().enumerate().step_by(own.len().div_ceil(MAX_TICKS).max(1));
+        (axis.ticks, axis.unit) =
+            (ticks.map(|(at, value)| (at as f64, value.to_string())).collect(), String::new());
+    }
+    (axis, bins as usize)
 }
 
 fn colour(mode: usize) -> &'static str {
     PALETTE[mode.min(PALETTE.len() - 1)]
 }
 
-fn histogram(axis: &Axis, values: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
-    let mut heights = vec![0.0; BINS];
+fn histogram(
+    Column { axis, bins, .. }: &Column,
+    values: impl Iterator<Item = (f64, f64)>,
+) -> Vec<f64> {
+    let mut heights = vec![0.0; *bins];
     for (value, weight) in values.filter(|&(value, _)| axis.holds(value)) {
-        heights[((axis.share(value) * BINS as f64) as usize).min(BINS - 1)] += weight;
+        heights[((axis.share(value) * *bins as f64) as usize).min(bins - 1)] += weight;
     }
     heights
 }
@@ -141,27 +170,25 @@ fn draw_histogram(
     modes: &[Vec<usize>],
 ) {
     let prior =
-        histogram(&own.axis, own.prior.iter().map(|&value| (value, 1.0 / own.prior.len() as f64)));
+        histogram(own, own.prior.iter().map(|&value| (value, 1.0 / own.prior.len() as f64)));
     let tallest = 1.08
-        * max(&histogram(&own.axis, own.posterior.iter().copied().zip(weights.iter().copied())))
+        * max(&histogram(own, own.posterior.iter().copied().zip(weights.iter().copied())))
             .max(max(&prior));
     let at = |bin: f64, height: f64| {
         (
-            panel.corner.0 + SIDE * bin / BINS as f64,
+            panel.corner.0 + SIDE * bin / own.bins as f64,
             panel.corner.1 + SIDE * (1.0 - height / tallest),
         )
     };
     let steps = |heights: &[f64]| {
-        (0..BINS)
+        (0..own.bins)
             .flat_map(|bin| [at(bin as f64, heights[bin]), at(bin as f64 + 1.0, heights[bin])])
             .collect::<Vec<_>>()
     };
-    let mut floor = vec![0.0; BINS];
+    let mut floor = vec![0.0; own.bins];
     for (index, members) in modes.iter().enumerate() {
-        let heights = histogram(
-            &own.axis,
-            members.iter().map(|&sample| (own.posterior[sample], weights[sample])),
-        );
+        let heights =
+            histogram(own, members.iter().map(|&sample| (own.posterior[sample], weights[sample])));
         let top: Vec<f64> =
             floor.iter().zip(heights).map(|(floor, height)| floor + height).collect();
         canvas.area(
@@ -171,7 +198,7 @@ fn draw_histogram(
         );
         floor = top;
     }
-    canvas.line((0..BINS).map(|bin| at(bin as f64 + 0.5, prior[bin])), INK, true);
+    canvas.line((0..own.bins).map(|bin| at(bin as f64 + 0.5, prior[bin])), INK, true);
 }
 
 fn draw_scatter(

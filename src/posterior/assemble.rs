@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::{Estimate, Posterior, Warning};
+use super::{Estimate, Posterior, Source, Warning};
 use crate::error::{Error, all_finite, finite, require, same_length};
 use crate::evaluate::Evaluator;
 use crate::numerics::points::{GRAIN, row, zeros};
 use crate::numerics::weights::thinned;
-use crate::prior::{self, Prior};
+use crate::prior::{self, Kind, Prior};
 use crate::sampler::correlated_effective_size;
 
 /// A field may have far more values than random variables, so the samplers' limits do not bound this.
@@ -35,6 +35,7 @@ impl Posterior {
             status,
             mut warnings,
             is_verified: _,
+            source_surrogates,
         } = estimate;
         let dimension = evaluator.dimension();
         same_length(
@@ -78,7 +79,15 @@ impl Posterior {
 
         warnings.extend(general_warnings(&evaluator, effective_sample_size));
 
+        let (counts, mut surrogates) = (evaluator.counts(), source_surrogates.into_iter());
+        let source = |&(calls, failed_runs): &(usize, usize)| Source {
+            calls,
+            failed_runs,
+            surrogate: surrogates.next().flatten(),
+        };
         Ok(Self {
+            sources: counts.iter().filter(|_| counts.len() > 1).map(source).collect(),
+            kinds: kinds(prior, names.len()),
             names,
             samples,
             weights,
@@ -88,7 +97,7 @@ impl Posterior {
             evidence_variation_bound,
             calls: evaluator.calls(),
             batches: evaluator.batches(),
-            failed_runs: evaluator.failures().count,
+            failed_runs: evaluator.failed_runs(),
             route,
             correction,
             surrogate,
@@ -99,6 +108,13 @@ impl Posterior {
             levels: evaluator.into_levels(),
         })
     }
+}
+
+fn kinds(prior: &dyn Prior, count: usize) -> Vec<Kind> {
+    let special = prior.special();
+    let mut kinds = vec![Kind::Continuous; if special.is_empty() { 0 } else { count }];
+    special.iter().for_each(|own| kinds[own.place] = own.kind());
+    kinds
 }
 
 /// The indices and weights of the samples that have weight, thinned if there are more than `limit`.
@@ -115,12 +131,12 @@ fn storable(weights: &[f64], limit: usize) -> (Vec<usize>, Vec<f64>) {
 }
 
 fn general_warnings(evaluator: &Evaluator<'_>, size: f64) -> Vec<Warning> {
-    let (failures, found) = (evaluator.failures(), evaluator.best());
+    let found = evaluator.best();
     let exceeded = evaluator.given_bound().filter(|given| found > given + BOUND_TOLERANCE);
     let candidates = [
-        (failures.count > 0).then(|| Warning::FailedRuns {
-            count: failures.count,
-            first_message: failures.first_message.clone(),
+        evaluator.first_failure().map(|first_message| Warning::FailedRuns {
+            count: evaluator.failed_runs(),
+            first_message,
         }),
         exceeded.map(|given| Warning::BoundExceeded { given, found }),
         Some(evaluator.unused_runs())

@@ -3,13 +3,20 @@
 use std::fmt;
 
 use super::Posterior;
+use crate::prior::Kind;
 
+/// The likeliest values of a choice or a whole number that are listed.
+const MAX_LISTED: usize = 12;
 const HEADER: [&str; 6] = ["parameter", "mean", "sd", "2.5%", "median", "97.5%"];
 
 impl fmt::Display for Posterior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut rows = vec![HEADER.map(str::to_owned).to_vec()];
         for (place, name) in self.names.iter().enumerate() {
+            // Alternatives have no order, and so no moments.
+            if matches!(self.kind(place), Kind::Choice(_)) {
+                continue;
+            }
             let (mean, sd) = self.moments(place);
             let [low, median, high] = self.quantiles(place, [0.025, 0.5, 0.975]);
             let number = |value| format_number(value, mean, sd);
@@ -24,6 +31,7 @@ impl fmt::Display for Posterior {
             ]);
         }
         write_table(f, &rows)?;
+        self.write_probabilities(f)?;
         self.write_modes(f)?;
         writeln!(f, "\n\nln evidence  {:.3} ± {:.3}", self.ln_evidence, self.ln_evidence_error)?;
         writeln!(
@@ -45,13 +53,34 @@ impl fmt::Display for Posterior {
         self.correction
             .iter()
             .try_for_each(|correction| writeln!(f, "correction   {correction}"))?;
-        writeln!(f, "model calls  {}", self.calls)?;
+        let each: Vec<String> = self.sources.iter().map(|own| own.calls.to_string()).collect();
+        let shares =
+            if each.is_empty() { String::new() } else { format!(" ({})", each.join(" + ")) };
+        writeln!(f, "model calls  {}{shares}", self.calls)?;
         write!(f, "status       {}", self.status)?;
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning      {warning}"))
     }
 }
 
 impl Posterior {
+    fn write_probabilities(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (place, name) in self.names.iter().enumerate() {
+            let Some(mut masses) = self.masses(place) else { continue };
+            let mut rows = vec![vec![printable(name), "probability".to_owned()]];
+            let rest = (masses.len() > MAX_LISTED).then(|| {
+                masses.sort_by(|a, b| b.1.total_cmp(&a.1));
+                masses.drain(MAX_LISTED..).map(|own| own.1).sum::<f64>()
+            });
+            rows.extend(masses.iter().map(|&(value, mass)| {
+                vec![format!("  {}", format_number(value, value, 0.0)), format!("{mass:.3}")]
+            }));
+            rows.extend(rest.map(|mass| vec!["  others".to_owned(), format!("{mass:.3}")]));
+            write!(f, "\n\n")?;
+            write_table(f, &rows)?;
+        }
+        Ok(())
+    }
+
     /// With several modes, the overall mean may lie where the posterior has no mass.
     fn write_modes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let modes = self.modes();

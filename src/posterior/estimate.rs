@@ -14,6 +14,8 @@ pub struct Estimate {
     pub(crate) route: Option<Route>,
     pub(crate) correction: Option<Correction>,
     pub(crate) surrogate: Option<TrainedSurrogate>,
+    /// Each source's own, if there are several.
+    pub(crate) source_surrogates: Vec<Option<TrainedSurrogate>>,
     pub(crate) accuracy: Option<Accuracy>,
     pub(crate) coverage: Option<Coverage>,
     /// Whether a surrogate passed its checks, so that sampling the model itself could do no better.
@@ -42,6 +44,27 @@ impl Estimate {
         Self { ln_evidence_error: self.ln_evidence_error.hypot(error), ..self }
     }
 
+    /// Weakens the status and the claims to those of an estimate of another part of the prior.
+    pub(crate) fn with_claims_of(mut self, other: Self) -> Self {
+        if self.status == Status::Converged {
+            self.status = other.status;
+        }
+        self.is_verified &= other.is_verified;
+        if let Some((own, other)) = self.accuracy.as_mut().zip(other.accuracy) {
+            (own.is_met, own.error) = (own.is_met && other.is_met, own.error.max(other.error));
+            own.confirming_runs += other.confirming_runs;
+            own.roughness = own.roughness.into_iter().chain(other.roughness).reduce(f64::max);
+        }
+        if let Some((own, other)) = self.coverage.as_mut().zip(other.coverage) {
+            own.is_met &= other.is_met;
+            own.exploring_runs += other.exploring_runs;
+            (own.searches, own.modes) = (own.searches + other.searches, own.modes + other.modes);
+            own.unseen_share =
+                own.unseen_share.into_iter().chain(other.unseen_share).reduce(f64::max);
+        }
+        self
+    }
+
     pub(crate) fn from_rejection(draws: Rejection) -> Self {
         let shortfall = (!draws.is_complete())
             .then(|| format!("max_draws gave only {} accepted samples", draws.accepted()));
@@ -60,6 +83,7 @@ impl Estimate {
             route: None,
             is_verified: false,
             surrogate: None,
+            source_surrogates: Vec::new(),
             accuracy: None,
             coverage: None,
             correction: None,

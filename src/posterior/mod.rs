@@ -18,14 +18,14 @@ pub use modes::Mode;
 pub(crate) use modes::separate;
 pub use route::{Correction, Route};
 pub use status::{Status, Warning};
-pub use trained::TrainedSurrogate;
 pub(crate) use trained::{RegionRecord, SurrogateRecord};
+pub use trained::{Source, TrainedSurrogate};
 
 use crate::error::{Error, count_within, within};
 use crate::evaluate::Level;
 use crate::numerics::random::Streams;
-use crate::numerics::{matrix, points, weights};
-use crate::prior::position;
+use crate::numerics::{circle, matrix, points, weights};
+use crate::prior::{Kind, position};
 use crate::sampler::MAX_COORDINATES;
 
 /// Weighted samples of the parameters in the user's units, with the evidence and the run's record.
@@ -65,6 +65,9 @@ pub struct Posterior {
     pub(crate) surrogate: Option<TrainedSurrogate>,
     pub(crate) accuracy: Option<Accuracy>,
     pub(crate) coverage: Option<Coverage>,
+    /// Each parameter's kind, or none if all are continuous.
+    pub(crate) kinds: Vec<Kind>,
+    pub(crate) sources: Vec<Source>,
 }
 
 impl Posterior {
@@ -100,12 +103,12 @@ impl Posterior {
             .collect())
     }
 
-    /// Each parameter's mean.
+    /// Each parameter's mean. That of an angle is its mean direction.
     pub fn mean(&self) -> Vec<f64> {
         (0..self.names.len()).map(|place| self.moments(place).0).collect()
     }
 
-    /// Each parameter's standard deviation.
+    /// Each parameter's standard deviation. That of an angle is the circular one, `√(-2 ln R)`.
     pub fn sd(&self) -> Vec<f64> {
         (0..self.names.len()).map(|place| self.moments(place).1).collect()
     }
@@ -113,17 +116,32 @@ impl Posterior {
     /// The parameters' covariance matrix.
     pub fn covariance(&self) -> DMatrix<f64> {
         // Standardised first, so that a constant has no variance and huge values give no NaN.
-        let (mean, sd) = (self.mean(), self.sd());
+        let columns: Vec<Vec<f64>> =
+            (0..self.names.len()).map(|place| self.on_a_line(place)).collect();
+        let (mean, sd): (Vec<f64>, Vec<f64>) =
+            columns.iter().map(|own| weights::mean_and_sd(own, &self.weights)).unzip();
+        let samples =
+            (0..self.weights.len()).flat_map(|sample| columns.iter().map(move |own| &own[sample]));
         let standardise = |(x, (mean, &sd)): (&f64, (&f64, &f64))| {
             if sd > 0.0 { x / sd - mean / sd } else { 0.0 }
         };
         let standardised: Vec<f64> =
-            self.samples.iter().zip(mean.iter().zip(&sd).cycle()).map(standardise).collect();
+            samples.zip(mean.iter().zip(&sd).cycle()).map(standardise).collect();
         let (_, correlation) = matrix::moments(&standardised, &self.weights);
         correlation.map_with_location(|i, j, entry| entry * sd[i.min(j)] * sd[i.max(j)])
     }
 
+    /// Each value of a choice in the prior's order, or of a whole number in rising order, with its probability.
+    ///
+    /// Whole numbers that no sample has are left out. Any other parameter gives an error.
+    pub fn probabilities(&self, name: &str) -> Result<Vec<(f64, f64)>, Error> {
+        let probabilities = self.masses(position(&self.names, name)?);
+        probabilities.ok_or_else(|| Error::parameter(name, "is no choice and no whole number"))
+    }
+
     /// The value of a parameter that has this `probability` at or below it.
+    ///
+    /// An angle's circle is cut where it is emptiest, so its quantiles may lie below zero or above the period.
     pub fn quantile(&self, name: &str, probability: f64) -> Result<f64, Error> {
         let probability = within("the quantile's probability", probability, 0.0..=1.0)?;
         Ok(self.quantiles(position(&self.names, name)?, [probability])[0])
@@ -201,9 +219,13 @@ impl Posterior {
 
     /// The surrogate that [`Auto`](crate::Auto) trained. Other methods and routes have none.
     pub fn surrogate(&self) -> Result<&TrainedSurrogate, Error> {
-        let reason =
-            "this posterior has no surrogate: only Auto keeps one, when it has learned one";
+        let reason = "this posterior has no surrogate: only Auto keeps one, when it has learned a single one. Choices have none, and those of several likelihoods are in sources()";
         self.surrogate.as_ref().ok_or_else(|| Error::unavailable(reason))
+    }
+
+    /// Each likelihood's share of the work, in the order [added](crate::Update::and). It is empty if there was only one.
+    pub fn sources(&self) -> &[Source] {
+        &self.sources
     }
 
     /// How the update ended.
@@ -230,11 +252,57 @@ impl Posterior {
         points::column(&self.samples, self.names.len(), place)
     }
 
+    pub(crate) fn kind(&self, place: usize) -> &Kind {
+        self.kinds.get(place).unwrap_or(&Kind::Continuous)
+    }
+
+    /// Maps an angle into the one turn in which the posterior is not cut apart, and leaves other values alone.
+    pub(crate) fn unwrapping(&self, place: usize) -> impl Fn(f64) -> f64 {
+        let turn = match *self.kind(place) {
+            Kind::Angle(period) => {
+                Some((circle::cut(&self.column(place), &self.weights, period), period))
+            }
+            _ => None,
+        };
+        move |value| turn.map_or(value, |(cut, period)| circle::unwrapped(value, cut, period))
+    }
+
+    pub(crate) fn on_a_line(&self, place: usize) -> Vec<f64> {
+        self.column(place).into_iter().map(self.unwrapping(place)).collect()
+    }
+
+    pub(crate) fn masses(&self, place: usize) -> Option<Vec<(f64, f64)>> {
+        let alternatives = match self.kind(place) {
+            Kind::Choice(own) => Some(own),
+            Kind::WholeNumber => None,
+            _ => return None,
+        };
+        let mut pairs: Vec<(f64, f64)> =
+            self.column(place).into_iter().zip(self.weights.iter().copied()).collect();
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let total =
+            |ties: &[(f64, f64)]| (ties[0].0, ties.iter().map(|own| own.1).sum::<f64>().min(1.0));
+        let found: Vec<(f64, f64)> = pairs.chunk_by(|a, b| a.0 == b.0).map(total).collect();
+        let of = |&value: &f64| {
+            found
+                .binary_search_by(|own| own.0.total_cmp(&value))
+                .map_or((value, 0.0), |at| found[at])
+        };
+        Some(alternatives.map_or_else(|| found.clone(), |own| own.iter().map(of).collect()))
+    }
+
     fn moments(&self, place: usize) -> (f64, f64) {
-        weights::mean_and_sd(&self.column(place), &self.weights)
+        self.moments_of(place, &self.column(place), &self.weights)
+    }
+
+    fn moments_of(&self, place: usize, values: &[f64], weights: &[f64]) -> (f64, f64) {
+        match *self.kind(place) {
+            Kind::Angle(period) => circle::mean_and_sd(values, weights, period),
+            _ => weights::mean_and_sd(values, weights),
+        }
     }
 
     fn quantiles<const N: usize>(&self, place: usize, probabilities: [f64; N]) -> [f64; N] {
-        weights::quantiles(&self.column(place), &self.weights, probabilities)
+        weights::quantiles(&self.on_a_line(place), &self.weights, probabilities)
     }
 }

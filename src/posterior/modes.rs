@@ -9,6 +9,7 @@ use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::matrix::{moments, symmetric_eigen};
 use crate::numerics::points::{column, dot, gather, max, row};
 use crate::numerics::weights::{mean_and_sd, quantiles};
+use crate::prior::Kind;
 
 const MAX_MODES: usize = 32;
 /// Of more parameters than this, an even selection is searched.
@@ -41,7 +42,8 @@ impl Posterior {
     ///
     /// Two modes are separate if a plane divides them on which the density is under about a tenth of
     /// the lower one's. A mode needs some 30 effective samples to be seen. Above 30 parameters the
-    /// planes are normal to their axes, and above 200 to an even selection of those.
+    /// planes are normal to their axes, and above 200 to an even selection of those. Only continuous
+    /// parameters and angles divide modes.
     pub fn modes(&self) -> Vec<Mode> {
         let count = self.names.len();
         let describe = |members: Vec<usize>| {
@@ -50,7 +52,7 @@ impl Posterior {
             let mass: f64 = weights.iter().sum();
             weights.iter_mut().for_each(|weight| *weight /= mass);
             let (mean, sd) = (0..count)
-                .map(|place| mean_and_sd(&column(&samples, count, place), &weights))
+                .map(|place| self.moments_of(place, &column(&samples, count, place), &weights))
                 .unzip();
             Mode { mass: mass.min(1.0), mean, sd }
         };
@@ -61,8 +63,9 @@ impl Posterior {
     pub(crate) fn mode_members(&self) -> Vec<Vec<usize>> {
         let varying = (0..self.names.len()).step_by(self.names.len().div_ceil(MAX_AXES));
         let standardised = |place: usize| {
-            let (values, (mean, sd)) = (self.column(place), self.moments(place));
-            (sd > 0.0)
+            let values = self.on_a_line(place);
+            let (mean, sd) = mean_and_sd(&values, &self.weights);
+            (sd > 0.0 && matches!(self.kind(place), Kind::Continuous | Kind::Angle(_)))
                 .then(|| values.iter().map(|value| value / sd - mean / sd).collect::<Vec<_>>())
         };
         let axes: Vec<Vec<f64>> = varying.filter_map(standardised).collect();

@@ -1,6 +1,20 @@
 //! A surrogate as plain data, apart from the prior and the model that it was trained on.
 
+use crate::evaluate::EarlierRuns;
+use crate::numerics::points::row;
 use crate::surrogate::Form;
+
+/// One of [several likelihoods](crate::Update::and), and what its model cost.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Source {
+    /// The calls of its model, failed ones included.
+    pub calls: usize,
+    /// The calls that failed.
+    pub failed_runs: usize,
+    /// Its own surrogate, if [`Auto`](crate::Auto) trained one. It is accurate under the posterior of all the data.
+    pub surrogate: Option<TrainedSurrogate>,
+}
 
 /// The surrogate that [`Auto`](crate::Auto) ended with: its runs, and what was chosen to fit them.
 ///
@@ -22,6 +36,8 @@ pub struct TrainedSurrogate {
     pub(crate) modes: Vec<RegionRecord>,
     /// Unless the noise is plain: each output's knee, then each one's centre, then each one's weight.
     pub(crate) scaling: Vec<f64>,
+    /// The places of the parameters that the model does not read.
+    pub(crate) unread: Vec<usize>,
 }
 
 /// An ellipsoid: its centre, the rows of the matrix that whitens it, and its radius after that.
@@ -47,5 +63,18 @@ impl TrainedSurrogate {
     /// Whether it predicts the model's outputs, and not only `ln L`.
     pub fn has_outputs(&self) -> bool {
         !self.outputs.is_empty()
+    }
+
+    /// The runs that worked, for [`Update::earlier_runs`](crate::Update::earlier_runs) when more data come.
+    pub fn runs(&self) -> EarlierRuns {
+        let (count, outputs) = (self.values.len(), self.outputs.len() / self.values.len());
+        let run = |run: usize| {
+            (
+                row(&self.parameters, self.names.len(), run).to_vec(),
+                self.values[run],
+                row(&self.outputs, outputs, run).to_vec(),
+            )
+        };
+        EarlierRuns::of_results(&self.names, &self.unread, (0..count).map(run))
     }
 }

@@ -28,6 +28,10 @@ pub(crate) fn standard_point(
     let goal = DVector::from_iterator(wanted.len(), wanted.iter().map(|&(_, value)| value));
     let mut point = DVector::zeros(dimension);
     let centre = at(&point);
+    for special in prior.special() {
+        let value = wanted.iter().find(|own| own.0 == special.place);
+        point[special.axis] = value.and_then(|own| special.inverse(own.1)).unwrap_or(0.0);
+    }
     for _ in 0..MAX_STEPS {
         let mut gaps = &goal - at(&point);
         let mut slopes = DMatrix::zeros(wanted.len(), dimension);

@@ -1,19 +1,28 @@
 //! What is known of the parameters before the data.
 
+mod builder;
+mod discrete;
 mod family;
 mod field;
 mod inverse;
 mod joint;
 mod marginal;
 mod nataf;
+mod restricted;
+mod special;
+mod tabulated;
 mod truncation;
 
 use std::collections::HashSet;
 
+pub use builder::JointPriorBuilder;
+pub(crate) use discrete::Discrete;
 pub use field::RandomField;
 pub(crate) use inverse::standard_point;
-pub use joint::{JointPrior, JointPriorBuilder};
+pub use joint::JointPrior;
 pub use marginal::Marginal;
+pub(crate) use restricted::Restricted;
+pub(crate) use special::{Kind, Special};
 
 use crate::error::{Error, all_finite, count_within, same_length};
 use crate::numerics::points::column;
@@ -81,6 +90,11 @@ pub trait Prior: Sync {
     /// Standard normal space stretches a bound out to infinity. That bends even a linear model, and
     /// leaves a surrogate an endless flat region to explore.
     fn to_surrogate_space(&self, _point: &mut [f64]) {}
+
+    #[doc(hidden)]
+    fn special(&self) -> Vec<Special> {
+        Vec::new()
+    }
 }
 
 macro_rules! forward_prior {
@@ -104,6 +118,10 @@ macro_rules! forward_prior {
 
             fn to_surrogate_space(&self, point: &mut [f64]) {
                 (**self).to_surrogate_space(point);
+            }
+
+            fn special(&self) -> Vec<Special> {
+                (**self).special()
             }
         }
     )+};

@@ -72,7 +72,7 @@ impl<'b, 'a> Batch<'b, 'a> {
                 *score += power * self.gap(site).ln();
             }
             if spacing == Spacing::EmptyBall {
-                let pairs = scores.iter_mut().zip(transform.ln_densities(candidates, &sites)?);
+                let pairs = scores.iter_mut().zip(transform.ln_densities(candidates)?);
                 pairs.for_each(|(score, ln_density)| *score += ln_density);
             }
         }

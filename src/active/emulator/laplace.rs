@@ -38,7 +38,7 @@ struct Evaluated {
 impl LogPosterior<'_, '_> {
     fn evaluate(&self, points: &[f64]) -> Result<Evaluated, Error> {
         let Design { transform, response, .. } = self.design;
-        let columns = self.surrogate.means(&transform.sites_of(points)?)?;
+        let columns = self.surrogate.means(&transform.relaxed_sites(points)?)?;
         if let Some(values) = self.surrogate.decoded_values(self.design, columns.as_ref(), points) {
             let pairs = values.iter().zip(points.chunks_exact(self.design.dimension()));
             let values = pairs.map(|(value, point)| value - 0.5 * dot(point, point)).collect();
@@ -72,7 +72,7 @@ impl Objective for LogPosterior<'_, '_> {
     fn expansion(&self, point: &[f64], nearby: Option<&DMatrix<f64>>) -> Result<Expansion, Error> {
         if let Some((decoder, density)) = self.surrogate.decoding(self.design) {
             let transform = &self.design.transform;
-            let columns = self.surrogate.means(&transform.sites_of(&stencil(point))?)?;
+            let columns = self.surrogate.means(&transform.relaxed_sites(&stencil(point))?)?;
             return linearised(
                 (decoder, density),
                 (point, &columns),
@@ -97,6 +97,36 @@ impl Objective for LogPosterior<'_, '_> {
         }
         let gradient = DVector::from_fn(dimension, |axis, _| slope(|place| values[place], axis));
         Ok(Expansion { point: point.to_vec(), value: values[0], gradient, precision })
+    }
+}
+
+/// The log posterior density under several sources' surrogates, in which the prior counts once.
+pub(crate) struct JointPosterior<'p, 's>(pub Vec<LogPosterior<'p, 's>>);
+
+impl Objective for JointPosterior<'_, '_> {
+    fn values(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut sums = self.0[0].values(points)?;
+        for other in &self.0[1..] {
+            let terms = other
+                .values(points)?
+                .into_iter()
+                .zip(points.chunks_exact(other.design.dimension()));
+            sums.iter_mut()
+                .zip(terms)
+                .for_each(|(sum, (value, point))| *sum += value + 0.5 * dot(point, point));
+        }
+        Ok(sums)
+    }
+
+    fn expansion(&self, point: &[f64], nearby: Option<&DMatrix<f64>>) -> Result<Expansion, Error> {
+        let mut sum = self.0[0].expansion(point, nearby)?;
+        for other in &self.0[1..] {
+            let own = other.expansion(point, nearby)?;
+            sum.value += own.value + 0.5 * dot(point, point);
+            sum.gradient += own.gradient + DVector::from_column_slice(point);
+            sum.precision += own.precision - DMatrix::identity(point.len(), point.len());
+        }
+        Ok(sum)
     }
 }
 

@@ -16,6 +16,7 @@ mod propagation;
 pub(crate) mod region;
 mod regression;
 pub(crate) mod selection;
+mod sources;
 mod stored;
 #[cfg(test)]
 mod tests;
@@ -69,6 +70,8 @@ pub(crate) struct EmulatorOf<'a, 's> {
     /// Whether a fit has found roughness. Later ones must not forget it: runs of a rounded model that
     /// lie close together look smooth.
     is_rough: bool,
+    /// Those of the other sources, whose likelihoods multiply its predictions.
+    pub others: Vec<Self>,
 }
 
 impl<'a, 's> EmulatorOf<'a, 's> {
@@ -83,6 +86,7 @@ impl<'a, 's> EmulatorOf<'a, 's> {
             selected,
             ceiling: None,
             is_rough: false,
+            others: Vec::new(),
         }
     }
 

@@ -58,12 +58,12 @@ impl<'s> EmulatorOf<'_, 's> {
         points: &[f64],
         mode: Option<usize>,
     ) -> Result<Vec<Prediction>, Error> {
-        self.in_blocks(points, mode, Self::predict_by)
+        self.times_others(points, self.in_blocks(points, mode, Self::predict_by)?)
     }
 
     /// [`Prediction::ln_likelihood`] at each point, without the work of the variances.
     pub(crate) fn best_guesses(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
-        self.in_blocks(points, None, Self::best_guesses_by)
+        self.plus_others(points, self.in_blocks(points, None, Self::best_guesses_by)?)
     }
 
     /// The same for one mode, but falling off smoothly beyond its region. Tempering can then approach from afar.

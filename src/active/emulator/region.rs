@@ -63,6 +63,15 @@ impl Region {
         whitened.chunks_exact(self.dimension()).map(|own| dot(own, own).sqrt()).collect()
     }
 
+    /// How far it reaches from its centre along one coordinate of the sites.
+    pub(crate) fn reach(&self, place: usize) -> f64 {
+        let parts = self
+            .axes
+            .chunks_exact(self.dimension())
+            .map(|axis| (axis[place] / dot(axis, axis)).powi(2));
+        self.radius * parts.sum::<f64>().sqrt()
+    }
+
     /// The logarithm of the geometric mean of its half-axes.
     pub(crate) fn ln_size(&self) -> f64 {
         let ln_squares = self.axes.chunks_exact(self.dimension()).map(|axis| dot(axis, axis).ln());

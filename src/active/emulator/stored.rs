@@ -52,6 +52,7 @@ impl<'a> EmulatorOf<'a, '_> {
                     [&knees[..], centres, weights].concat()
                 })
                 .unwrap_or_default(),
+            unread: design.transform.unread.clone(),
             names,
             points,
         })

@@ -46,7 +46,8 @@ pub(crate) struct Multistart<'a> {
     /// The finished searches, but for those from twins.
     pub(super) searches: usize,
     /// The exchanges that are being tried on an optimum, and those that have left the model as it was.
-    trials: Vec<(usize, Exchange)>,
+    /// A trial without one crosses an angle's cut.
+    trials: Vec<(usize, Option<Exchange>)>,
     symmetries: Vec<Exchange>,
     /// The searches from exchanges that other parameters could make symmetries.
     near_twins: usize,
@@ -141,7 +142,9 @@ impl<'a> Multistart<'a> {
         let is_due = |own: &Optimum| {
             let is_likely_best =
                 self.optima.was_reached_again(design, own) && !own.fits_poorly(design);
-            (own.run == highest || !self.symmetries.is_empty()) && (is_settled || is_likely_best)
+            let is_cut = || !twins::across_cuts(design, own.run, &own.region).is_empty();
+            (own.run == highest || !self.symmetries.is_empty() || is_cut())
+                && (is_settled || is_likely_best)
         };
         self.optima
             .significant()
@@ -163,7 +166,13 @@ impl<'a> Multistart<'a> {
             let site = design.transform.sites_of(&point)?;
             let is_known = self.optima.0.iter().any(|own| own.is_twin && own.region.holds(&site));
             if !is_known && batch.add(&point)? {
-                self.trials.push((index, exchange));
+                self.trials.push((index, Some(exchange)));
+            }
+        }
+        for point in twins::across_cuts(design, optimum.run, &optimum.region) {
+            let site = design.transform.sites_of(&point)?;
+            if !self.optima.0.iter().any(|own| own.region.holds(&site)) && batch.add(&point)? {
+                self.trials.push((index, None));
             }
         }
         Ok(batch.points)
@@ -236,19 +245,24 @@ impl<'a> Goal<'a> for Multistart<'a> {
             self.unbiased.extend(runs.clone());
             self.starts.extend(runs.filter(|&run| design.runs[run].worked()).map(Start::at));
         } else {
-            for (trial, run) in trials.into_iter().zip(runs) {
-                let source = &self.optima.0[trial.0];
+            for ((index, exchange), run) in trials.into_iter().zip(runs) {
+                let (source, start) = (
+                    &self.optima.0[index],
+                    Start { run, radius: tuning::TWIN_RADIUS, is_twin: true },
+                );
+                let Some(exchange) = exchange else {
+                    if design.runs[run].worked() {
+                        self.starts.push_front(start);
+                    }
+                    continue;
+                };
                 if twins::have_one_response(design, source.run, run) {
-                    self.record_twin(design, trial, run);
+                    self.record_twin(design, (index, exchange), run);
                 } else if self.near_twins < tuning::NEAR_TWINS
                     && twins::could_be_undone(design, source.run, &source.slopes, run)
                 {
                     self.near_twins += 1;
-                    self.starts.push_front(Start {
-                        run,
-                        radius: tuning::TWIN_RADIUS,
-                        is_twin: true,
-                    });
+                    self.starts.push_front(start);
                 }
             }
         }

@@ -115,6 +115,7 @@ impl ErrorEstimate {
         // When the errors dwarf the evidence, only their shape matters.
         let ln_total = ln_sum_exp(&posterior.ln_weights)
             .max(max(&errors).max(max(&failures)) - 30.0)
+            .max(design.ln_evidence_floor + (posterior.draws.max(1) as f64).ln())
             .max(f64::MIN);
         let shares = |ln_masses: &[f64]| -> Vec<f64> {
             ln_masses.iter().map(|mass| (mass - ln_total).exp()).collect()

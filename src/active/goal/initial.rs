@@ -113,17 +113,18 @@ impl<'a> Goal<'a> for InitialDesign {
     }
 }
 
-/// The runs as if drawn like the first design: the last resort when no surrogate can be used.
-pub(crate) fn as_sample(design: &Design<'_>) -> Sample {
-    let (spread, runs) =
-        (tuning::spread(design.dimension()), design.working().map(|run| &design.runs[run]));
-    let ln_weights = runs.clone().map(|run| {
-        let shrunk: Vec<f64> = run.point.iter().map(|z| z / spread).collect();
-        let ln_ratio = ln_density(&run.point) - ln_density(&shrunk);
-        run.ln_likelihood + ln_ratio + shrunk.len() as f64 * spread.ln()
+/// The points and `ln L` of those of so many `draws` that worked, as if drawn like the first design:
+/// the last resort when no surrogate can be used.
+pub(crate) fn as_sample(runs: Vec<(&[f64], f64)>, draws: usize) -> Sample {
+    let ln_weights = runs.iter().map(|&(point, ln_likelihood)| {
+        let spread = tuning::spread(point.len());
+        let shrunk: Vec<f64> = point.iter().map(|z| z / spread).collect();
+        ln_likelihood
+            + (ln_density(point) - ln_density(&shrunk))
+            + shrunk.len() as f64 * spread.ln()
     });
-    let points = runs.flat_map(|run| run.point.iter().copied()).collect();
-    Sample { draws: design.runs.len(), ..Sample::independent(points, ln_weights.collect()) }
+    let points = runs.iter().flat_map(|run| run.0).copied().collect();
+    Sample { draws, ..Sample::independent(points, ln_weights.collect()) }
 }
 
 #[cfg(test)]

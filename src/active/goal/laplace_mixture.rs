@@ -1,19 +1,24 @@
 //! Gaussians at the emulator's own modes and at the best runs. A mode that is small and narrow would
 //! escape a sampler that started anywhere else.
 
+use std::collections::HashSet;
+
 use rayon::prelude::*;
 
 use crate::active::design::Design;
 use crate::active::emulator::Emulator;
-use crate::active::emulator::laplace::{LogPosterior, NoiseLevels};
+
 use crate::error::Error;
 use crate::numerics::design::Sobol;
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::points::{descending, max, squared_distance};
 use crate::numerics::random::Stream;
-use crate::optimise::newton::ascend;
+use crate::optimise::newton::{Held, ascend};
 use crate::sampler::mixture::{Component, Mixture};
-use crate::tuning::sampling as tuning;
+use crate::tuning::{NEGLIGIBLE_LN_MASS, sampling as tuning};
+
+/// The radius of an ascent, which spans the prior.
+const REACH: f64 = 10.0;
 
 /// Laplace's approximation at each mode that the best of the `ranked` runs lead to, or any point if the search is `wide`.
 pub(super) fn at_modes(
@@ -42,8 +47,8 @@ pub(super) fn at_modes(
         found.extend(ends.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
     }
     found.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let floor = max(&found.iter().map(|mode| mode.0).collect::<Vec<_>>())
-        - crate::tuning::NEGLIGIBLE_LN_MASS;
+    add_neighbours(emulator, &mut found)?;
+    let floor = max(&found.iter().map(|mode| mode.0).collect::<Vec<_>>()) - NEGLIGIBLE_LN_MASS;
     let mut kept = Vec::new();
     for mode in found {
         if mode.0 > floor
@@ -57,16 +62,68 @@ pub(super) fn at_modes(
     Ok(Mixture::new(dimension, components.collect()))
 }
 
-/// The log mass and the shape of the mode above a point.
+/// The log mass and the shape of the mode above a point. Whole numbers move freely at first, and are then rounded.
 fn mode_above(emulator: &Emulator<'_>, start: &[f64]) -> Result<Option<(f64, Ellipsoid)>, Error> {
-    let design = &emulator.design;
-    let from = |start: &[f64]| {
-        let surrogate = emulator.surrogate_at(&design.transform.sites_of(start)?);
-        ascend(&LogPosterior { design, surrogate, levels: NoiseLevels::Sampled }, start, 10.0)
-    };
+    let from = |start: &[f64]| ascend(&emulator.density_near(start)?, start, REACH);
     // Another surrogate may be responsible where the first ascent ends.
     let mode = from(&from(start)?.point)?;
+    if !cells(emulator, start).is_empty() {
+        return mode_in_cells(emulator, mode.point);
+    }
     Ok(mode.normal().map(|shape| (mode.value + shape.ln_volume(), shape)))
+}
+
+/// The cell of each discrete parameter at a point.
+fn cells(emulator: &Emulator<'_>, point: &[f64]) -> Vec<usize> {
+    let special = emulator.design.transform.special.iter();
+    special.filter_map(|own| Some(own.discrete()?.cell(point[own.axis]))).collect()
+}
+
+/// The mode at which the discrete parameters have the values that they have at the `start`.
+fn mode_in_cells(
+    emulator: &Emulator<'_>,
+    mut start: Vec<f64>,
+) -> Result<Option<(f64, Ellipsoid)>, Error> {
+    let mut held = Vec::new();
+    for special in &emulator.design.transform.special {
+        let Some(law) = special.discrete() else { continue };
+        let cell = law.cell(start[special.axis]);
+        start[special.axis] = law.centre(cell);
+        held.push((special.axis, law.spread(cell)));
+    }
+    let mode = ascend(&Held(&emulator.density_near(&start)?, &held), &start, REACH)?;
+    Ok(mode.normal().map(|shape| (mode.value + shape.ln_volume(), shape)))
+}
+
+/// Adds the modes at the next whole numbers and the other alternatives, for as long as they hold mass.
+/// The list stays in falling order of mass.
+fn add_neighbours(emulator: &Emulator<'_>, found: &mut Vec<(f64, Ellipsoid)>) -> Result<(), Error> {
+    let mut seen: HashSet<Vec<usize>> =
+        found.iter().map(|own| cells(emulator, own.1.centre())).collect();
+    let mut next = 0;
+    while let Some((ln_mass, shape)) = found.get(next).cloned() {
+        if ln_mass < found[0].0 - NEGLIGIBLE_LN_MASS || seen.len() > 2 * tuning::MAX_MODES {
+            break;
+        }
+        for special in &emulator.design.transform.special {
+            let Some(law) = special.discrete() else { continue };
+            let (cell, reach) = (
+                law.cell(shape.centre()[special.axis]),
+                if special.is_choice() { tuning::MAX_MODES } else { 1 },
+            );
+            for other in cell.saturating_sub(reach)..law.values.len().min(cell + reach + 1) {
+                let mut start = shape.centre().to_vec();
+                start[special.axis] = law.centre(other);
+                if seen.insert(cells(emulator, &start)) {
+                    found.extend(mode_in_cells(emulator, start)?);
+                }
+            }
+        }
+        next += 1;
+        found[next..].sort_by(|a, b| b.0.total_cmp(&a.0));
+    }
+    found.sort_by(|a, b| b.0.total_cmp(&a.0));
+    Ok(())
 }
 
 /// A Gaussian at each of the best `ranked` runs that reaches its neighbour, with shares that sum to `total` at

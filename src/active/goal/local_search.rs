@@ -11,8 +11,9 @@ use crate::active::emulator::members::by_distance;
 use crate::active::emulator::region::Region;
 use crate::active::emulator::selection::{Family, select};
 use crate::error::Error;
+use crate::numerics::points::squared_distance;
 use crate::numerics::random::Stream;
-use crate::optimise::newton::Objective;
+use crate::optimise::newton::{Held, Objective, ascend};
 use crate::optimise::trust_region::{Step, TrustRegion};
 use crate::tuning::search as tuning;
 
@@ -75,7 +76,21 @@ impl<'a> LocalSearch<'a> {
     /// The model's best step within `radius`.
     pub(super) fn step(&self, design: &Design<'a>, radius: f64) -> Result<Option<Step>, Error> {
         let centre = &design.runs[self.centre].fitted;
-        self.density(design).map(|density| self.region.step(&density, centre, radius)).transpose()
+        let Some(density) = self.density(design) else { return Ok(None) };
+        let step = self.region.step(&density, centre, radius)?;
+        let whole = design
+            .transform
+            .read_discrete()
+            .map(|(own, law)| (own.axis, law.spread(law.cell(step.point[own.axis]))));
+        let held: Vec<(usize, f64)> = whole.collect();
+        if held.is_empty() {
+            return Ok(Some(step));
+        }
+        // Once whole numbers are rounded, the others must follow.
+        let rounded = design.transform.snapped(&step.point);
+        let reach = squared_distance(&rounded, &step.point).sqrt().min(radius);
+        let top = ascend(&Held(&density, &held), &rounded, reach)?;
+        Ok(Some(Step { gain: top.value - density.values(centre)?[0], point: top.point, ..step }))
     }
 
     /// The rise of the score in so many runs, or infinity if there were fewer.

@@ -65,7 +65,7 @@ impl<'r, 'a> Refinement<'r, 'a> {
             Aim::Explore => {
                 let points = self.over_the_prior(stream);
                 let hidden =
-                    HiddenMass { leverages: leverages(&points), highest: design.highest() };
+                    HiddenMass { leverages: leverages(&points), highest: design.highest_of_all() };
                 self.add_best(&points, &hidden, Spacing::EmptyBall)?
             }
             Aim::Fill => false,

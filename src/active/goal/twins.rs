@@ -1,4 +1,4 @@
-//! Where a mode's twins may lie: at its parameters with some of them exchanged.
+//! Where a mode's twins may lie: at its parameters with some of them exchanged, or a full turn away.
 
 use std::iter;
 
@@ -7,9 +7,10 @@ use crate::active::emulator::region::Region;
 use crate::active::response::{Coordinates, separation};
 use crate::active::span::Span;
 use crate::error::Error;
+use crate::numerics::normal::{Tails, quantile};
 use crate::numerics::points::dot;
 use crate::optimise::exchange::{Exchange, exchanged, exchanges};
-use crate::prior::{parameters, standard_point};
+use crate::prior::{Special, parameters, standard_point};
 use crate::tuning::{NEGLIGIBLE_LN_MASS, accuracy::MAX_PARAMETERS, search as tuning};
 
 /// The point with a run's parameters exchanged, and how much lower the prior's log density is there.
@@ -25,6 +26,23 @@ pub(super) fn image(
     let image = standard_point(prior, count, &values.into_iter().enumerate().collect::<Vec<_>>())?;
     let fall = 0.5 * (dot(&image, &image) - dot(point, point));
     (fall < NEGLIGIBLE_LN_MASS).then_some((image, fall))
+}
+
+/// For each angle whose mode reaches zero or the period, the run's point just across that cut.
+pub(super) fn across_cuts(design: &Design<'_>, run: usize, region: &Region) -> Vec<Vec<f64>> {
+    let across = |own: &Special| {
+        own.period()?;
+        let (mut point, place) =
+            (design.runs[run].fitted.clone(), design.transform.coordinate(own.axis)?);
+        let side = point[own.axis].signum();
+        let (gap, reach) =
+            ((own.site(side * f64::INFINITY) - region.centre[place]).abs(), region.reach(place));
+        // About one sd beyond the cut, where sites are `√12` to a turn.
+        let share = (reach / region.radius / 12.0_f64.sqrt()).clamp(1e-12, 0.1);
+        point[own.axis] = side * quantile(Tails::from_lower(share));
+        (gap < reach).then_some(point)
+    };
+    design.transform.special.iter().filter_map(across).collect()
 }
 
 /// Whether an `image` gave what its `source` did, so that the exchange is a symmetry of the model.

@@ -112,7 +112,7 @@ pub(super) fn learn(
         let reason = "the runs ended before a surrogate could be fitted: it needs two more than the parameters that vary";
         return Err(Error::unavailable(reason));
     }
-    let (calls, failed) = (driver.evaluator.calls(), driver.evaluator.failures().count);
+    let (calls, failed) = (driver.evaluator.calls(), driver.evaluator.failed_runs());
     Ok(Outputs {
         draws,
         values,

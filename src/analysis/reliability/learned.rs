@@ -37,7 +37,8 @@ fn posterior_shortfall(estimate: &Estimate) -> Option<String> {
 
 fn likelihood_driver<'e, 'a>(evaluator: &'e mut Evaluator<'a>) -> Result<Driver<'e, 'a>, Error> {
     let reason = "active learning of a likelihood takes up to 30 random variables with the model's outputs, and 20 without";
-    Auto::driver(evaluator)?.ok_or_else(|| Error::unavailable(reason))
+    let prior = evaluator.prior();
+    Auto::driver(evaluator, prior)?.ok_or_else(|| Error::unavailable(reason))
 }
 
 pub(super) fn analyse(
@@ -104,7 +105,7 @@ impl<'l> Learning<'l> {
             self.under(driver, background, &|points| stand_in.borrow_mut().evaluate(points))?;
         found.doubt(reason);
         found.doubt(
-            (found.met_zero && stand_in.borrow().failures().count > 0)
+            (found.met_zero && stand_in.borrow().failed_runs() > 0)
                 .then_some(HIDDEN_BY_FAILED_RUNS),
         );
         Ok(found)

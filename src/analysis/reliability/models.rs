@@ -145,13 +145,13 @@ impl Plan<'_> {
         }
         let halt = counted.into_iter().chain([&limit_state]).find_map(Evaluator::halt);
         let count = |found: &mut FailureProbability| {
-            (found.calls, found.failed_runs) = (limit_state.calls(), limit_state.failures().count);
+            (found.calls, found.failed_runs) = (limit_state.calls(), limit_state.failed_runs());
             found.status = std::mem::replace(&mut found.status, Status::Converged).after(halt);
         };
         count(&mut found);
         found.before_data.as_deref_mut().map(count);
         found.likelihood_calls = counted.map_or(0, Evaluator::calls);
-        found.failed_likelihood_runs = likelihood.map_or(0, |own| own.failures().count);
+        found.failed_likelihood_runs = likelihood.map_or(0, |own| own.failed_runs());
         found.levels = limit_state.into_levels();
         let later = found.levels.split_off(found.level_count);
         found.levels.retain(|level| level.probability.is_some());

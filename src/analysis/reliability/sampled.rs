@@ -62,7 +62,7 @@ impl Sampled<'_, '_> {
         let (mut found, failures) =
             (FailureProbability::of(&outcome, plan.prior), Failures::of(&outcome, streams));
         found.level_count = self.models.limit_state.level_count();
-        if self.models.limit_state.failures().count > 0 {
+        if self.models.limit_state.failed_runs() > 0 {
             self.failed_score = 1.0;
             let upper = Outcome::of(self, size, plan.tolerance, streams)?;
             self.failed_score = f64::NEG_INFINITY;
@@ -80,7 +80,7 @@ impl Sampled<'_, '_> {
         }
         failures.describe(&mut found, self, (plan, background), streams)?;
         let failed =
-            self.models.likelihood.as_ref().unwrap_or(&self.models.limit_state).failures().count;
+            self.models.likelihood.as_ref().unwrap_or(&self.models.limit_state).failed_runs();
         found.doubt((failed > 0 && found.met_zero).then_some(super::result::HIDDEN_BY_FAILED_RUNS));
         Ok(found)
     }

@@ -1,0 +1,98 @@
+//! Several models, each with its own runs. They take turns to learn the one posterior of all the data.
+
+use super::design::Design;
+use super::driver::{Driver, Interruption};
+use super::emulator::Emulator;
+use super::general::General;
+use super::goal::accuracy::{AccuratePosterior, Handover, Standard};
+use super::goal::initial::InitialDesign;
+use super::response::Response;
+use super::space::InputTransform;
+use crate::error::Error;
+use crate::evaluate::{Evaluator, Lesson};
+use crate::numerics::random::Streams;
+use crate::prior::Prior;
+
+/// Each source's goal, in the order of [`Emulator::each_source`].
+pub(crate) struct Turns(pub Vec<AccuratePosterior>);
+
+impl Turns {
+    /// The sources' errors are independent, so each gets the root of its share of the tolerance.
+    pub(crate) fn new(count: usize, standard: Standard) -> Self {
+        let tolerance = standard.tolerance / (count as f64).sqrt();
+        let goal = |_| {
+            let mut goal = AccuratePosterior::new(Standard { tolerance, ..standard });
+            goal.hands_over = &[Handover::Lost, Handover::Outmatched];
+            goal
+        };
+        Self((0..count).map(goal).collect())
+    }
+
+    /// Learns until every source is done under the others' last fits. Returns false if one needs local searches.
+    pub(crate) fn pursue(&mut self, driver: &mut Driver<'_, '_>) -> Result<bool, Interruption> {
+        let count = self.0.len();
+        for _ in 0..count {
+            // The same points for all, which a surrogate of all of them could use too.
+            let mut streams = Streams::new(driver.evaluator.seed());
+            let size = driver.first_design_size();
+            driver.pursue(&mut InitialDesign::new(&driver.emulator.design, size, &mut streams))?;
+            driver.rotate()?;
+        }
+        // The calls at which each was last done. It then rests until none has work left.
+        let (mut done_at, mut idle) = (vec![None; count], 0);
+        loop {
+            if done_at[0].is_none() {
+                if driver.step(&mut self.0[0], &mut idle)? {
+                    done_at[0] = Some(driver.evaluator.calls());
+                }
+                if self.0[0].handover.is_some() {
+                    return Ok(false);
+                }
+                driver.emulator.fit().map_err(|error| Interruption::Stalled(error.to_string()))?;
+            }
+            if done_at.iter().all(Option::is_some) {
+                let now = Some(driver.evaluator.calls());
+                if done_at.iter().all(|own| *own == now) {
+                    return Ok(true);
+                }
+                done_at.iter_mut().filter(|own| **own != now).for_each(|own| *own = None);
+            }
+            driver.rotate()?;
+            self.0.rotate_left(1);
+            done_at.rotate_left(1);
+        }
+    }
+}
+
+/// The runs that every source has made at one point, as runs of all together.
+pub(crate) fn common_runs(emulator: &Emulator<'_>) -> Vec<Lesson> {
+    let mut designs: Vec<&Design<'_>> = emulator.each_source().map(|own| &own.design).collect();
+    designs.sort_by_key(|own| own.source);
+    let joined = |point: &Vec<f64>| {
+        let mut all = Lesson { point: point.clone(), value: 0.0, outputs: Vec::new() };
+        for design in &designs {
+            let run = design.runs.iter().find(|run| run.worked() && run.point == *point)?;
+            all.value += run.ln_likelihood;
+            all.outputs.extend(&run.outputs);
+        }
+        Some(all)
+    };
+    designs[0].runs.iter().filter_map(|run| joined(&run.point)).collect()
+}
+
+/// One design for all sources: of their outputs side by side, or else of the sum of their `ln L`.
+pub(crate) fn joint_design<'e>(
+    evaluator: &Evaluator<'e>,
+    prior: &'e dyn Prior,
+    runs: Vec<Lesson>,
+) -> Result<Design<'e>, Error> {
+    let mut design = match evaluator.density() {
+        Some(density) => Design::new(
+            InputTransform::without(prior, &evaluator.unread()),
+            Response::General(General::new(density)),
+        ),
+        None => Design::of(prior, None),
+    };
+    design.inherit(runs)?;
+    Ok(design)
+}
