@@ -11,10 +11,8 @@ const WARM_UP: usize = 366;
 /// From millimetres a day on 1.783 km² to litres a second.
 const TO_DISCHARGE: f64 = 1783.0 / 86.4;
 
-struct Weather {
-    rain: f64,
-    evaporation: f64,
-}
+/// A day's rainfall and potential evaporation.
+type Weather = [f64; 2];
 
 pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
     let (days, measured) = read_record(&data.join("hymod_input.csv"))?;
@@ -32,7 +30,8 @@ pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
         &[194.7967, 0.102567, 0.4386432, 0.04594079, 0.526484, 7.523342],
         &[2.947, 0.002429, 0.03056, 0.005711, 0.01386, 0.1381],
     );
-    Problem::observed(prior, move |x| discharges(x, &days), measured, noise, reference)
+    let model = move |x: &[f64]| hymod([x[0], x[1], x[2], x[3], x[4]], &days).split_off(WARM_UP);
+Problem::observed(prior, model, measured, noise, reference)
 }
 
 /// Every day's weather, and the discharges after the warm-up.
@@ -57,10 +56,7 @@ fn read_record(path: &Path) -> Result<(Vec<Weather>, Vec<f64>), Error> {
         if days.len() >= WARM_UP {
             measured.push(amount("discharge", discharge)?);
         }
-        days.push(Weather {
-            rain: amount("rainfall", rain)?,
-            evaporation: amount("evaporation", evaporation)?,
-        });
+        days.push([amount("rainfall", rain)?, amount("evaporation", evaporation)?]);
     }
     if measured.is_empty() {
         let count = days.len();
@@ -69,9 +65,11 @@ fn read_record(path: &Path) -> Result<(Vec<Weather>, Vec<f64>), Error> {
     Ok((days, measured))
 }
 
-fn discharges(x: &[f64], days: &[Weather]) -> Vec<f64> {
-    let (capacity, power, quick_share, slow_rate, quick_rate) =
-        (x[0], x[1] + 1.0, x[2], x[3], x[4]);
+/// HYMOD's daily discharge from the benchmark's catchment, in litres a second, starting from empty stores.
+///
+/// The parameters are `cmax`, `b`, `alpha`, `Ks` and `Kq`. Each day has its rainfall and potential evaporation in millimetres.
+pub fn hymod(parameters: [f64; 5], days: &[[f64; 2]]) -> Vec<f64> {
+let [capacity, shape, quick_share, slow_rate, quick_rate] = parameters; let power = shape + 1.0;
     let (most, per_most, root) = (capacity / power, power / capacity, power.recip());
     let release = |content: &mut f64, inflow: f64, rate: f64| {
         let full = *content + inflow;
@@ -80,7 +78,7 @@ fn discharges(x: &[f64], days: &[Weather]) -> Vec<f64> {
     };
     let (mut soil, mut slow, mut quick) = (0.0_f64, 0.0, [0.0; 3]);
     let mut outputs = Vec::with_capacity(days.len());
-    for (day, &Weather { rain, evaporation }) in days.iter().enumerate() {
+    for &[rain, evaporation] in days {
         // The two powers take most of the time, and on a dry day they cancel.
         let filled = if rain > 0.0 {
             let room = (1.0 - soil * per_most).max(0.0).powf(root) - rain / capacity;
@@ -94,9 +92,7 @@ fn discharges(x: &[f64], days: &[Weather]) -> Vec<f64> {
             .iter_mut()
             .fold(quick_share * excess, |flow, store| release(store, flow, quick_rate));
         let slow_flow = release(&mut slow, (1.0 - quick_share) * excess, slow_rate);
-        if day >= WARM_UP {
-            outputs.push(TO_DISCHARGE * (quick_flow + slow_flow));
-        }
+        outputs.push(TO_DISCHARGE * (quick_flow + slow_flow));
     }
     outputs
 }

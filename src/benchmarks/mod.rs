@@ -35,6 +35,7 @@ use std::sync::{Arc, OnceLock};
 pub use cache::ReferenceCache;
 pub use generated::Difficulty;
 pub use hard::Challenge;
+pub use hymod::hymod;
 pub use reference::{Reference, Verdict};
 pub use reliability::{LimitStateKind, ReliabilityProblem};
 
