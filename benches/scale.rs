@@ -18,7 +18,7 @@ mod memory;
 type Work = fn(usize) -> Result<f64, Failure>;
 
 /// The name, the usual size, the work, and the growth of time and of memory that it cannot avoid.
-const JOBS: [(&str, usize, Work, [u32; 2]); 6] = [
+const JOBS: [(&str, usize, Work, [u32; 2]); 7] = [
     ("Kriging's fit, by training points", 300, fit, [1000, 100]),
     ("Kriging's variances, by training points", 300, variances, [100, 100]),
     ("A call of subset simulation, by inputs", 100, subset_call, [10, 10]),
@@ -32,6 +32,12 @@ const JOBS: [(&str, usize, Work, [u32; 2]); 6] = [
         "Auto with Student's noise, by outputs",
         1000,
         |size| auto(size, Noise::student_t(5.0, 0.1)?),
+        [10, 10],
+    ),
+    (
+        "Auto with AR(1) noise, by outputs",
+        10_000,
+        |size| auto(size, Noise::gaussian(0.1)?.autocorrelated(0.5)?),
         [10, 10],
     ),
     ("Monte Carlo, by draws", 10_000_000, monte_carlo, [10, 1]),

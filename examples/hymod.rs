@@ -43,17 +43,24 @@ fn noise_models() -> Result<[(&'static str, JointPrior, Noise); 3], Error> {
     let independent = Noise::gaussian(sd(&prior)?)?;
 
     let with_share = shared_prior()?.parameter("share", Marginal::uniform(0.0, 1.0)?).build()?;
-    let proportional = Noise::proportional(sd(&with_share)?, NoiseLevel::unknown(&with_share, "share")?)?;
+    let proportional =
+        Noise::proportional(sd(&with_share)?, NoiseLevel::unknown(&with_share, "share")?)?;
 
     let with_rho = shared_prior()?.parameter("rho", Marginal::uniform(0.0, 0.99)?).build()?;
-    let dependent = Noise::gaussian(sd(&with_rho)?)?.autocorrelated(NoiseLevel::unknown(&with_rho, "rho")?)?;
-    Ok([("independent", prior, independent), ("proportional", with_share, proportional), ("AR(1)", with_rho, dependent)])
+    let dependent =
+        Noise::gaussian(sd(&with_rho)?)?.autocorrelated(NoiseLevel::unknown(&with_rho, "rho")?)?;
+    Ok([
+        ("independent", prior, independent),
+        ("proportional", with_share, proportional),
+        ("AR(1)", with_rho, dependent),
+    ])
 }
 
 fn compare(arguments: &Arguments) -> Result<bool, Error> {
     let table = Table::read(&arguments.file, &[RAIN, EVAPORATION, DISCHARGE])?;
     // The first year has no discharges. They are gaps, in which the stores fill.
-    let (days, measured) = (table.complete_rows([RAIN, EVAPORATION])?, table.measurements(DISCHARGE)?);
+    let (days, measured) =
+        (table.complete_rows([RAIN, EVAPORATION])?, table.measurements(DISCHARGE)?);
     if days.len() != measured.len() {
         return Err(Error::custom("the model needs every day's rainfall and evaporation"));
     }
@@ -62,7 +69,8 @@ fn compare(arguments: &Arguments) -> Result<bool, Error> {
     let (mut posteriors, mut earlier) = (Vec::new(), None);
     for (name, prior, noise) in noise_models()? {
         let likelihood = Observations::from_measurements(model, measured.clone(), noise)?;
-        let mut update = Update::new(&prior, &likelihood).seed(arguments.seed).max_calls(arguments.max_calls);
+        let mut update =
+            Update::new(&prior, &likelihood).seed(arguments.seed).max_calls(arguments.max_calls);
         if let Some(runs) = &earlier {
             update = update.earlier_runs(runs);
         }

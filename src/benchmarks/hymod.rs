@@ -31,7 +31,7 @@ pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
         &[2.947, 0.002429, 0.03056, 0.005711, 0.01386, 0.1381],
     );
     let model = move |x: &[f64]| hymod([x[0], x[1], x[2], x[3], x[4]], &days).split_off(WARM_UP);
-Problem::observed(prior, model, measured, noise, reference)
+    Problem::observed(prior, model, measured, noise, reference)
 }
 
 /// Every day's weather, and the discharges after the warm-up.
@@ -69,7 +69,8 @@ fn read_record(path: &Path) -> Result<(Vec<Weather>, Vec<f64>), Error> {
 ///
 /// The parameters are `cmax`, `b`, `alpha`, `Ks` and `Kq`. Each day has its rainfall and potential evaporation in millimetres.
 pub fn hymod(parameters: [f64; 5], days: &[[f64; 2]]) -> Vec<f64> {
-let [capacity, shape, quick_share, slow_rate, quick_rate] = parameters; let power = shape + 1.0;
+    let [capacity, shape, quick_share, slow_rate, quick_rate] = parameters;
+    let power = shape + 1.0;
     let (most, per_most, root) = (capacity / power, power / capacity, power.recip());
     let release = |content: &mut f64, inflow: f64, rate: f64| {
         let full = *content + inflow;

@@ -264,7 +264,7 @@ impl<'a> Evaluator<'a> {
     pub(crate) fn nothing_found(&self) -> Error {
         match self.sources.iter().find(|own| own.calls > 0 && own.failures.count == own.calls) {
             Some(broken) => broken.all_failed(),
-            None if self.calls() == 0 => Error::NoRuns,
+            None if self.sources.iter().any(|own| own.calls == 0) => Error::NoRuns,
             None => Error::ZeroLikelihood { calls: self.calls() },
         }
     }

@@ -39,8 +39,9 @@ impl Figure {
             .names()
             .iter()
             .zip(posterior.sd())
-            .filter(|(_, sd)| *sd > 0.0)
-            .map(|(name, _)| name.as_str());
+            .enumerate()
+            .filter(|&(place, (_, sd))| sd > 0.0 || *posterior.kind(place) != Kind::Continuous)
+            .map(|(_, (name, _))| name.as_str());
         let mut names: Vec<&str> = varying.take(MAX_PARAMETERS).collect();
         if names.is_empty() {
             names.push(&posterior.names()[0]);

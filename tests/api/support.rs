@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 
+use bayesbus::benchmarks::Problem;
 use bayesbus::prelude::*;
 use bayesbus::{Error, FailureProbability};
 use proptest::test_runner::{Config, RngSeed};
@@ -180,4 +181,42 @@ pub fn assert_estimates(found: &FailureProbability, truth: f64) {
         found.is_converged() && error < STANDARD_ERRORS * found.coefficient_of_variation(),
         "{found}\nnot {truth}"
     );
+}
+
+pub fn lognormal(median: f64, ln_sd: f64) -> Marginal {
+    Marginal::lognormal_from_ln(median.ln(), ln_sd).unwrap()
+}
+
+/// Auto must be right within these calls, and a sampler must agree.
+#[track_caller]
+pub fn assert_solved_in(name: &str, calls: usize) -> Posterior {
+    let problem = Problem::load(name, None).unwrap();
+    let learned = problem.update().max_calls(calls).run(Auto::default()).unwrap();
+    assert_eq!(problem.calls(), learned.calls());
+    let sampled = problem.update().run(TransitionalMcmc::default()).unwrap();
+    for posterior in [&learned, &sampled] {
+        assert!(
+            posterior.is_converged() && problem.reference().judge(posterior).is_right(),
+            "{name}\n{posterior}"
+        );
+    }
+    learned
+}
+
+/// Holds a result of Auto to one of a sampler, within the errors of both.
+#[track_caller]
+pub fn assert_agrees(learned: &Posterior, sampled: &Posterior) {
+    let context = format!("{learned}\n{sampled}");
+    assert!(learned.is_converged() && sampled.is_converged(), "{context}");
+    let error = learned.ln_evidence_error().hypot(sampled.ln_evidence_error());
+    assert!(
+        (learned.ln_evidence() - sampled.ln_evidence()).abs() < STANDARD_ERRORS * error,
+        "{context}"
+    );
+    let variance =
+        learned.effective_sample_size().recip() + sampled.effective_sample_size().recip();
+    let allowed = STANDARD_ERRORS * variance.sqrt() + surrogate_tolerance("Auto");
+    for ((found, mean), sd) in learned.mean().iter().zip(sampled.mean()).zip(sampled.sd()) {
+        assert!((found - mean).abs() <= allowed * sd, "{context}");
+    }
 }
