@@ -137,12 +137,13 @@ fn find_header<'t>(
     let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
         let rows: Vec<Row> =
             rows(text_for(delimiter), delimiter).take(MAX_TITLE_ROWS).flatten().collect();
-        let widths: Vec<usize> = rows.iter().map(Row::width).collect();
+        let is_data = |row: &Row| !row.is_marked() && row.cells.iter().any(|own| cell::is_numeric(own));
+let widths: Vec<Option<usize>> = rows.iter().map(|row| is_data(row).then(|| row.width())).collect();
         rows.into_iter().enumerate().map(move |(index, row)| {
             let row = if delimiter == b' ' { row.rejoined() } else { row };
             // Any sentence that has the names in it would otherwise do.
             let is_prose =
-                delimiter == b' ' && widths.get(index + 1).is_some_and(|&next| next != row.width());
+                delimiter == b' ' && widths[index + 1..].iter().flatten().next().is_some_and(|&next| next != row.width());
             (delimiter, row, is_prose)
         })
     });
