@@ -24,10 +24,11 @@ pub(super) struct Layout {
 }
 
 impl Row {
-    /// Whether it begins with a `#` that is no missing value.
-    fn is_marked(&self) -> bool {
-        self.cells[0].starts_with('#') && !cell::is_missing(&self.cells[0])
-    }
+    /// Whether it begins with a `#` that is no missing value, and no spreadsheet's error such as `#DIV/0!`.
+fn is_marked(&self) -> bool {
+let first = &self.cells[0];
+let is_error = first.ends_with(['!', '?']) && !first.contains(|c: char| c.is_lowercase() || c == ' ');
+first.starts_with('#') && !cell::is_missing(first) && !is_error }
 
     fn width(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)

@@ -140,8 +140,8 @@ impl<'a> Reliability<'a> {
         Self { learns: true, ..self }
     }
 
-    /// Conditions on the data. Without active learning, that takes about twice as many calls of the
-    /// likelihood as of the limit state.
+    /// Conditions on the data. Without active learning, that takes slightly more calls of the
+    /// likelihood than of the limit state.
     pub fn given(self, likelihood: &'a dyn Likelihood) -> Self {
         Self { data: Some(Data::Likelihood(likelihood)), ..self }
     }
