@@ -40,7 +40,17 @@ impl Scaling {
         (sites, dimension): (&[f64], usize),
         ln_likelihood: &dyn Fn(&[f64]) -> f64,
     ) -> Self {
-        let knees = knees(&runs[..sites.len() / dimension], sites);
+        let best = &runs[..sites.len() / dimension];
+        let mut knees = knees(best, sites);
+        keep_signs(&mut knees, best, ln_likelihood);
+        Self::with_knees(knees, runs, ln_likelihood)
+    }
+
+    pub(super) fn with_knees(
+        knees: Vec<f64>,
+        runs: &[&[f64]],
+        ln_likelihood: &dyn Fn(&[f64]) -> f64,
+    ) -> Self {
         let extent = |(output, &knee): (usize, &f64)| {
             let values = runs.iter().map(|run| linked(run[output], knee));
             values.fold([f64::MAX, f64::MIN], |[low, high], own| [low.min(own), high.max(own)])
@@ -117,15 +127,36 @@ impl Scaling {
     }
 }
 
+/// The knee of an output with these values, or zero unless they vary and have one sign.
+fn knee(values: &[f64]) -> f64 {
+    let has_one_sign = values.iter().all(|&m| m >= 0.0) || values.iter().all(|&m| m <= 0.0);
+    let sizes = values.iter().map(|m| m.abs()).filter(|&own| own > 1e-280);
+    let least = sizes.reduce(f64::min).filter(|_| has_one_sign && range(values) > 0.0);
+    least.map_or(0.0, |least| tuning::KNEE_SHARE * least)
+}
+
+/// An output gets a link if the other sign has zero likelihood, as for a rate. A surrogate that strayed
+/// there with one of many outputs would show no slope to follow.
+fn keep_signs(knees: &mut [f64], runs: &[&[f64]], ln_likelihood: &dyn Fn(&[f64]) -> f64) {
+    let allowed: Vec<&[f64]> =
+        runs.iter().copied().filter(|run| ln_likelihood(run).is_finite()).collect();
+    let Some(mut flipped) = allowed.first().map(|best| best.to_vec()) else { return };
+    let size = knees.len().div_ceil(tuning::MOST_PROBED);
+    for first in (0..knees.len()).step_by(size) {
+        let group = first..knees.len().min(first + size);
+        flipped[group.clone()].iter_mut().for_each(|own| *own = -*own);
+        if !ln_likelihood(&flipped).is_finite() {
+            for at in group.clone() {
+                knees[at] = knee(&allowed.iter().map(|run| run[at]).collect::<Vec<_>>());
+            }
+        }
+        flipped[group.clone()].copy_from_slice(&allowed[0][group]);
+    }
+}
+
 /// An output of one sign gets a link if Kriging then predicts each run clearly better from the others.
 fn knees(runs: &[&[f64]], sites: &[f64]) -> Vec<f64> {
     let (size, count, dimension) = (runs.len(), runs[0].len(), sites.len() / runs.len());
-    let knee = |values: &[f64]| {
-        let has_one_sign = values.iter().all(|&m| m >= 0.0) || values.iter().all(|&m| m <= 0.0);
-        let sizes = values.iter().map(|m| m.abs()).filter(|&own| own > 1e-280);
-        let least = sizes.reduce(f64::min).filter(|_| has_one_sign && range(values) > 0.0);
-        least.map_or(0.0, |least| tuning::KNEE_SHARE * least)
-    };
     let table: Vec<f64> = (0..count).flat_map(|at| runs.iter().map(move |run| run[at])).collect();
     let candidates: Vec<f64> = table.chunks_exact(size).map(knee).collect();
     let moments: Vec<_> = (0..dimension)

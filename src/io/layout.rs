@@ -25,10 +25,12 @@ pub(super) struct Layout {
 
 impl Row {
     /// Whether it begins with a `#` that is no missing value, and no spreadsheet's error such as `#DIV/0!`.
-fn is_marked(&self) -> bool {
-let first = &self.cells[0];
-let is_error = first.ends_with(['!', '?']) && !first.contains(|c: char| c.is_lowercase() || c == ' ');
-first.starts_with('#') && !cell::is_missing(first) && !is_error }
+    fn is_marked(&self) -> bool {
+        let first = &self.cells[0];
+        let is_error =
+            first.ends_with(['!', '?']) && !first.contains(|c: char| c.is_lowercase() || c == ' ');
+        first.starts_with('#') && !cell::is_missing(first) && !is_error
+    }
 
     fn width(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
@@ -138,13 +140,19 @@ fn find_header<'t>(
     let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
         let rows: Vec<Row> =
             rows(text_for(delimiter), delimiter).take(MAX_TITLE_ROWS).flatten().collect();
-        let is_data = |row: &Row| !row.is_marked() && row.cells.iter().any(|own| cell::is_numeric(own));
-let widths: Vec<Option<usize>> = rows.iter().map(|row| is_data(row).then(|| row.width())).collect();
+        let is_data =
+            |row: &Row| !row.is_marked() && row.cells.iter().any(|own| cell::is_numeric(own));
+        let widths: Vec<Option<usize>> =
+            rows.iter().map(|row| is_data(row).then(|| row.width())).collect();
         rows.into_iter().enumerate().map(move |(index, row)| {
             let row = if delimiter == b' ' { row.rejoined() } else { row };
             // Any sentence that has the names in it would otherwise do.
-            let is_prose =
-                delimiter == b' ' && widths[index + 1..].iter().flatten().next().is_some_and(|&next| next != row.width());
+            let is_prose = delimiter == b' '
+                && widths[index + 1..]
+                    .iter()
+                    .flatten()
+                    .next()
+                    .is_some_and(|&next| next != row.width());
             (delimiter, row, is_prose)
         })
     });

@@ -47,7 +47,7 @@ fn spaces_comments_and_units_read_like_a_clean_file() {
 
 #[test]
 fn no_row_of_data_is_dropped_in_silence() {
-assert_names(heads("time,head\n#DIV/0!,1\n2,3\n"), "line 2, column 1");
+    assert_names(heads("time,head\n#DIV/0!,1\n2,3\n"), "line 2, column 1");
     assert_names(heads("time,head\nlost,lost\n2,3\n"), "line 2");
     assert_names(heads("time,head\n1,m\n2,3\n"), "line 2");
     assert_names(heads("time,head\n1 s,3 m\n2,3\n"), "line 2");
