@@ -34,12 +34,7 @@ const JOBS: [(&str, usize, Work, [u32; 2]); 7] = [
         |size| auto(size, Noise::student_t(5.0, 0.1)?),
         [10, 10],
     ),
-    (
-        "Auto with AR(1) noise, by outputs",
-        10_000,
-        |size| auto(size, Noise::gaussian(0.1)?.autocorrelated(0.5)?),
-        [10, 10],
-    ),
+    ("A call under AR(1) noise, by measurements", 10_000, autocorrelated_call, [10, 10]),
     ("Monte Carlo, by draws", 10_000_000, monte_carlo, [10, 1]),
 ];
 
@@ -96,6 +91,25 @@ fn auto(outputs: usize, noise: Noise) -> Result<f64, Failure> {
     let (seconds, posterior) =
         timed(|| Update::new(&prior, &likelihood).max_calls(200).run(Auto::default()))?;
     if posterior.is_converged() { Ok(seconds) } else { Err(posterior.to_string().into()) }
+}
+
+/// A drift under errors of unknown size and correlation, at uneven times.
+fn autocorrelated_call(size: usize) -> Result<f64, Failure> {
+    let prior = JointPrior::builder()
+        .parameter("drift", Marginal::normal(0.0, 1e-4)?)
+        .parameter("sd", Marginal::lognormal(0.1, 0.02)?)
+        .parameter("rho", Marginal::uniform(0.0, 0.9)?)
+        .build()?;
+    let times: Vec<f64> = (0..size).map(|step| step as f64 + 0.3 * (step as f64).sin()).collect();
+    let noise = Noise::gaussian(NoiseLevel::unknown_sd(&prior, "sd")?)?
+        .autocorrelated_at(&times, NoiseLevel::unknown(&prior, "rho")?)?;
+    let model = |x: &[f64]| times.iter().map(|time| x[0] * time).collect::<Vec<_>>();
+    let likelihood =
+        Observations::new(model, times.iter().map(|time| 0.14 * time.sin()).collect(), noise)?;
+    let (seconds, posterior) = timed(|| {
+        Update::new(&prior, &likelihood).max_calls(4000).run(ImportanceSampling::default())
+    })?;
+    Ok(seconds / posterior.calls() as f64)
 }
 
 fn monte_carlo(draws: usize) -> Result<f64, Failure> {

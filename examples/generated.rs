@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use bayesbus::benchmarks::{Challenge, Difficulty, Problem, ReferenceCache, Verdict};
+use bayesbus::benchmarks::{Bend, Challenge, Difficulty, Problem, ReferenceCache, Verdict};
 use bayesbus::prelude::*;
 use clap::Parser;
 use methods::METHODS;
@@ -18,6 +18,12 @@ struct Arguments {
     /// Take curve fits of 4 to 12 inputs instead, whose answers come from importance sampling
     #[arg(long)]
     hard: bool,
+    /// Take problems of 50 to 120 inputs that are clearly not linear instead
+    #[arg(long, conflicts_with_all = ["hard", "cache"])]
+    wide: bool,
+    /// Let the method use the Jacobian of a wide problem
+    #[arg(long, requires = "wide")]
+    jacobian: bool,
     /// The number of problems
     #[arg(long, default_value_t = 16)]
     problems: u32,
@@ -27,7 +33,7 @@ struct Arguments {
     /// Methods, separated by commas; each gets a table
     #[arg(long, value_delimiter = ',', default_value = "auto", value_parser = methods::names())]
     method: Vec<String>,
-    /// The budget of each run [default: 400, or 1500 with --hard]
+    /// The budget of each run [default: 400, or 1500 with --hard or --wide]
     #[arg(long)]
     max_calls: Option<usize>,
     /// A folder that keeps the answers, so that each is computed only once
@@ -44,6 +50,7 @@ struct Arguments {
 impl Arguments {
     fn problem(&self, seed: u64) -> Result<Problem, bayesbus::Error> {
         let problem = match (self.cache.as_ref().map(ReferenceCache::new), self.hard) {
+            _ if self.wide => Problem::generated_wide(seed),
             (Some(cache), true) => cache.generated_hard(seed),
             (Some(cache), false) => cache.generated(seed),
             (None, true) => Problem::generated_hard(seed),
@@ -53,7 +60,9 @@ impl Arguments {
     }
 
     fn difficulty(&self, seed: u64) -> String {
-        if self.hard {
+        if self.wide {
+            format!("{:?}", Bend::of_seed(seed))
+        } else if self.hard {
             format!("{:?}", Challenge::of_seed(seed))
         } else {
             format!("{:?}", Difficulty::of_seed(seed))
@@ -76,9 +85,12 @@ fn passes(verdict: &Verdict) -> bool {
 
 fn run(arguments: &Arguments, method: &dyn Method, seed: u64) -> Result<Run, bayesbus::Error> {
     let (problem, difficulty) = (arguments.problem(seed)?, arguments.difficulty(seed));
-    let budget = arguments.max_calls.unwrap_or(if arguments.hard { 1500 } else { 400 });
+    let budget =
+        arguments.max_calls.unwrap_or(if arguments.hard || arguments.wide { 1500 } else { 400 });
     let start = Instant::now();
-    let outcome = problem.update().seed(seed).max_calls(budget).run(method);
+    let derivatives = if arguments.jacobian { budget } else { 0 };
+    let outcome =
+        problem.update().max_derivative_calls(derivatives).seed(seed).max_calls(budget).run(method);
     let (calls, seconds) = (problem.calls(), start.elapsed().as_secs_f64());
     let inputs = problem.prior().dimension();
     let heading =
@@ -124,7 +136,13 @@ fn print_table(
         "| Difficulty | Problems | Median calls | Converged | Right | Converged and right | Confidently wrong | ln Z covered |"
     );
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
-    let kinds = if arguments.hard { Challenge::ALL.len() } else { Difficulty::ALL.len() };
+    let kinds = if arguments.wide {
+        Bend::ALL.len()
+    } else if arguments.hard {
+        Challenge::ALL.len()
+    } else {
+        Difficulty::ALL.len()
+    };
     for difficulty in (0..kinds as u64).map(|seed| arguments.difficulty(seed)) {
         print_row(
             &difficulty,

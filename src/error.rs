@@ -98,18 +98,29 @@ pub enum Error {
         /// The runs made.
         calls: usize,
     },
-    /// The problem is beyond [`Auto`](crate::Auto)'s surrogates, and the budget is too small for sampling. No run was made.
-    #[error(
-        "{dimension} random variables are too many for a surrogate, and sampling the model itself needs max_calls of at least {needed}, not {budget}"
-    )]
+    /// The budget is too small for any of [`Auto`](crate::Auto)'s routes in so many random variables. No run was made.
+    #[error("{dimension} random variables need max_calls of at least {needed}, not {budget}")]
     #[non_exhaustive]
     BudgetTooSmall {
         /// The budget that was given.
         budget: usize,
-        /// The least with which sampling is tried. It often takes several times as many.
+        /// The least with which a route is tried. It often takes several times as many.
         needed: usize,
         /// The number of random variables.
         dimension: usize,
+    },
+    /// A [`Differentiable`](crate::Differentiable) model's Jacobian contradicts a finite difference of the model.
+    #[error(
+        "the Jacobian is wrong, or the model too rough for one: along a random direction it gives output {output} the slope {claimed:.4e}, and a finite difference {found:.4e}"
+    )]
+    #[non_exhaustive]
+    WrongJacobian {
+        /// The first output that is off, from zero.
+        output: usize,
+        /// Its slope by the Jacobian.
+        claimed: f64,
+        /// Its slope by the finite difference.
+        found: f64,
     },
     /// The update was stopped before its first run.
     #[error("the update was stopped before its first run of the model")]

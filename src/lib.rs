@@ -21,6 +21,7 @@ mod optimise;
 pub mod plot;
 mod posterior;
 mod prior;
+mod reduction;
 mod sampler;
 mod surrogate;
 mod system;
@@ -38,8 +39,8 @@ pub use analysis::{
 pub use error::Error;
 pub use evaluate::{EarlierRuns, Evaluator, FailedRunPolicy, Level, Progress};
 pub use likelihood::{
-    DataGroup, Likelihood, LogLikelihood, Measurement, Model, ModelError, ModelOutput, Noise,
-    NoiseLevel, Observations, OutputLikelihood, ScalarOutput,
+    DataGroup, Differentiable, Likelihood, LogLikelihood, Measurement, Model, ModelError,
+    ModelOutput, Noise, NoiseLevel, Observations, OutputLikelihood, ScalarOutput,
 };
 pub use method::{
     Auto, BuakAis, BuakMcs, BuakSus, BusPck, BusSsak, ImportanceSampling, Method, MonteCarlo, Pboq,

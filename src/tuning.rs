@@ -536,3 +536,67 @@ pub(crate) mod prediction {
     pub(crate) const MAX_RUNS: usize = 400;
     pub(crate) const MAX_INPUTS: usize = 100;
 }
+
+/// The informed subspace of many inputs.
+pub(crate) mod subspace {
+    /// A fit takes time in the cube of the inputs.
+    pub(crate) const MAX_INPUTS: usize = 1000;
+    /// Each is a variable of the sampler.
+    pub(crate) const MAX_OUTPUT_DIRECTIONS: usize = 150;
+    /// A direction of the outputs that varies by less, in sds of the noise, says nothing.
+    pub(crate) const LEAST_OUTPUT_SD: f64 = 0.01;
+    /// With more parameters than this, the inputs stand in for them in the error.
+    pub(crate) const MAX_PARAMETERS: usize = 2500;
+    /// With fewer folds, each leaves out too many of the runs that the slopes can spare.
+    pub(crate) const FOLDS: usize = 10;
+    /// The directions and degrees of the polynomials that are tried, the simplest first.
+    pub(crate) const SHAPES: [(usize, usize); 9] =
+        [(0, 0), (1, 2), (1, 5), (2, 2), (2, 5), (3, 3), (4, 3), (6, 2), (3, 5)];
+    /// A shape is tried if each term has this many equations, and taken if it lowers the loss by this, or by this share of a small one.
+    pub(crate) const EQUATIONS_PER_TERM: usize = 2;
+    pub(crate) const SHAPE_MARGIN: f64 = 0.2;
+    /// Errors whose variances sum to less, in the noise's, change no result visibly.
+    pub(crate) const EXACT: f64 = 0.005;
+    /// The share of a round's runs that must have worked, or lie near the posterior.
+    pub(crate) const ENOUGH_LOCAL: f64 = 0.85;
+    /// Far runs keep this weight, so that the normal equations stay regular.
+    pub(crate) const LEAST_WEIGHT: f64 = 1e-7;
+    /// The fit is made again if the runs' weights have moved by more than this share.
+    pub(crate) const SETTLED_WEIGHTS: f64 = 0.15;
+    /// The runs of a round that only checks, and those of them that must lie in the final posterior.
+    pub(crate) const CHECKS: usize = 8;
+    pub(crate) const CONFIRMING: usize = 6;
+    /// The factor by which their mean square error may exceed the held-out one.
+    pub(crate) const SURPRISE: f64 = 2.5;
+    /// The worst that the residual may do: well short of the half sd at which an answer is clearly wrong.
+    pub(crate) const MAX_RESIDUAL_EFFECT: f64 = 0.3;
+    /// More runs may yet let a polynomial explain it, so this many fits are tried.
+    pub(crate) const MAX_SETBACKS: usize = 4;
+    /// A fold that could hide a second mode leaves about this share of an output's variance, or more.
+    pub(crate) const MAX_UNEXPLAINED: f64 = 0.3;
+    pub(crate) const MAX_PRIOR_ROUNDS: usize = 4;
+    /// The ascents on a regression that bends.
+    pub(crate) const STARTS: usize = 16;
+    /// With fewer effective draws, the largest of many means errs too much.
+    pub(crate) const FEWEST_DRAWS: f64 = 1000.0;
+    /// A Jacobian saves some `5 d` runs, and is needed some 50 times.
+    pub(crate) const INPUTS_PER_PRODUCT: usize = 5;
+    /// The steps of its check in prior sds, for a usual, a strongly bent and a rough model, and the error that it
+    /// may have, as a share of an output's sd under the prior.
+    pub(crate) const CHECK_STEPS: [f64; 3] = [0.02, 0.001, 0.2];
+    pub(crate) const CHECK_TOLERANCE: f64 = 0.05;
+
+    /// The runs that a fit needs, and those that a later round adds. Without Jacobians each slope takes a run.
+    pub(crate) fn round_sizes(inputs: usize, has_jacobians: bool) -> (usize, usize) {
+        if has_jacobians { (16, 8) } else { (inputs * 3 / 2 + 15, inputs / 2 + 10) }
+    }
+
+    pub(crate) fn max_runs(inputs: usize, has_jacobians: bool) -> usize {
+        if has_jacobians { 300 } else { 12 * round_sizes(inputs, false).0 }
+    }
+
+    /// The squared distance, in sds of so many directions, within which nearly every draw of the posterior lies.
+    pub(crate) fn local_square(directions: usize) -> f64 {
+        ((directions as f64).sqrt() + 3.0).powi(2)
+    }
+}

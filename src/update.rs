@@ -9,7 +9,7 @@ use crate::evaluate::{
     EarlierRuns, Evaluator, FailedRunPolicy, Limits, MAX_THREADS, Observer, Progress, Records,
     thread_pool,
 };
-use crate::likelihood::Likelihood;
+use crate::likelihood::{Likelihood, jacobian_runs};
 use crate::method::Method;
 use crate::posterior::Posterior;
 use crate::prior::{self, Prior};
@@ -90,6 +90,13 @@ impl<'a> Update<'a> {
     /// [`Status::BudgetSpent`](crate::Status::BudgetSpent).
     pub fn max_calls(mut self, calls: usize) -> Self {
         self.limits.max_calls = Some(calls);
+        self
+    }
+
+    /// The budget of calls of a [`Differentiable`](crate::Differentiable) model's derivatives, apart from
+    /// [`max_calls`](Self::max_calls). With zero they are not used. Default: none.
+    pub fn max_derivative_calls(mut self, calls: usize) -> Self {
+        self.limits.max_derivative_calls = Some(calls);
         self
     }
 
@@ -193,11 +200,13 @@ impl<'a> Update<'a> {
             let mut sources = self.others;
             sources.push((self.likelihood, self.records));
             let (first, records) = &sources[0];
+            let jacobians = jacobian_runs(*first).filter(|_| sources.len() == 1);
             let mut evaluator =
                 Evaluator::new(self.prior, *first, self.limits, records, self.observers)?;
             sources[1..]
                 .iter()
                 .try_for_each(|(own, records)| evaluator.add_source(*own, records))?;
+            jacobians.iter().for_each(|runs| evaluator.add_derivatives(runs, records));
             let estimate = method.run(&mut evaluator)?;
             evaluator.sync()?;
             Posterior::assemble(estimate, self.prior, evaluator)

@@ -86,14 +86,15 @@ pub(crate) fn conclude(
 /// The runs themselves, as a sample. One source's runs lack the others' likelihood.
 fn last_resort(emulator: &Emulator<'_>) -> Sample {
     let design = &emulator.design;
+    let spread = crate::tuning::design::spread(design.dimension());
     if emulator.others.is_empty() {
         let runs = design
             .working()
             .map(|run| (&design.runs[run].point[..], design.runs[run].ln_likelihood));
-        return as_sample(runs.collect(), design.runs.len());
+        return as_sample(runs.collect(), design.runs.len(), spread);
     }
     let runs = common_runs(emulator);
-    as_sample(runs.iter().map(|run| (&run.point[..], run.value)).collect(), runs.len())
+    as_sample(runs.iter().map(|run| (&run.point[..], run.value)).collect(), runs.len(), spread)
 }
 
 /// Adds the errors and the checks of another source, whose emulator was a factor in the estimate.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::general::General;
 use super::response::{Coordinates, Response};
 use super::scaling::Scaling;
 use super::space::InputTransform;
@@ -32,6 +33,8 @@ pub(crate) struct Run {
     pub fitted: Vec<f64>,
     /// The other sources' `ln L` there, as last predicted. The score includes it.
     pub ln_others: f64,
+    /// The slopes of the outputs along each axis in turn, if the model has given them.
+    pub jacobian: Vec<f64>,
 }
 
 impl Run {
@@ -49,6 +52,7 @@ impl Run {
             score: zero,
             fitted,
             ln_others: 0.0,
+            jacobian: Vec::new(),
         }
     }
 
@@ -70,6 +74,8 @@ pub(crate) struct Design<'a> {
     pub given_bound: Option<f64>,
     /// The one of several sources that its runs are of.
     pub source: Option<usize>,
+    /// Whether each run is followed by the model's Jacobian.
+    pub has_jacobians: bool,
     /// Errors are measured against this evidence, if the posterior has less.
     pub ln_evidence_floor: f64,
     classifier: Option<Classifier>,
@@ -88,6 +94,7 @@ impl<'a> Design<'a> {
             inherited: 0,
             given_bound: None,
             source: None,
+            has_jacobians: false,
             ln_evidence_floor: f64::NEG_INFINITY,
             classifier: None,
             classified: 0,
@@ -113,6 +120,11 @@ impl<'a> Design<'a> {
             InputTransform::without(prior, &view.unread()),
             Response::of_outputs(prior, view, density),
         )
+    }
+
+    /// For outputs under any `density`, of a model that does not read the parameters at these places.
+    pub(crate) fn general(prior: &'a dyn Prior, unread: &[usize], density: Density<'a>) -> Self {
+        Self::new(InputTransform::without(prior, unread), Response::General(General::new(density)))
     }
 
     /// The number of coordinates of a point.
@@ -199,6 +211,7 @@ impl<'a> Design<'a> {
             score,
             fitted,
             ln_others: 0.0,
+            jacobian: Vec::new(),
         })
     }
 

@@ -7,6 +7,7 @@ use super::design::Design;
 use super::emulator::{AnySurrogate, Emulator};
 use super::goal::{Goal, Standing};
 use super::roughness::{self, Stagnation};
+use super::subspace::jacobian::chained;
 use crate::error::Error;
 use crate::evaluate::{Evaluator, Lesson};
 use crate::numerics::random::Streams;
@@ -170,6 +171,16 @@ impl<'e, 'a> Driver<'e, 'a> {
             outputs,
         }))?;
         design.abandon_pending();
+        if design.has_jacobians {
+            let worked: Vec<usize> =
+                runs.clone().filter(|&run| design.runs[run].worked()).collect();
+            let points: Vec<f64> =
+                worked.iter().flat_map(|&run| design.runs[run].point.clone()).collect();
+            for (run, jacobian) in worked.into_iter().zip(self.evaluator.jacobians(&points)?) {
+                design.runs[run].jacobian =
+                    chained(&design.transform, &design.runs[run].point, &jacobian);
+            }
+        }
         design.inherit(self.evaluator.take_lessons())?;
         self.evaluator.focus(None);
         self.emulator.rescore()?;

@@ -18,6 +18,7 @@ pub(crate) mod scaling;
 pub(crate) mod sources;
 pub(crate) mod space;
 mod span;
+pub(crate) mod subspace;
 #[cfg(test)]
 mod testing;
 pub(crate) mod validation;

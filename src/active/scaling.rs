@@ -46,11 +46,14 @@ impl Scaling {
         Self::with_knees(knees, runs, ln_likelihood)
     }
 
-    pub(super) fn with_knees(
-        knees: Vec<f64>,
-        runs: &[&[f64]],
-        ln_likelihood: &dyn Fn(&[f64]) -> f64,
-    ) -> Self {
+    /// The same with only those links that the likelihood demands.
+    pub(super) fn keeping_signs(runs: &[&[f64]], ln_likelihood: &dyn Fn(&[f64]) -> f64) -> Self {
+        let mut knees = vec![0.0; runs[0].len()];
+        keep_signs(&mut knees, runs, ln_likelihood);
+        Self::with_knees(knees, runs, ln_likelihood)
+    }
+
+    fn with_knees(knees: Vec<f64>, runs: &[&[f64]], ln_likelihood: &dyn Fn(&[f64]) -> f64) -> Self {
         let extent = |(output, &knee): (usize, &f64)| {
             let values = runs.iter().map(|run| linked(run[output], knee));
             values.fold([f64::MAX, f64::MIN], |[low, high], own| [low.min(own), high.max(own)])
@@ -113,6 +116,18 @@ impl Scaling {
             (weight * (linked(output, knee) - centre)).clamp(-LARGEST, LARGEST)
         };
         outputs.iter().zip(units).map(encoded).collect()
+    }
+
+    /// The slope of each encoded output by the output itself.
+    pub(super) fn slopes(&self, outputs: &[f64]) -> Vec<f64> {
+        let units = outputs.iter().zip(&self.knees).zip(&self.weights);
+        units
+            .map(
+                |((output, &knee), weight)| {
+                    if knee > 0.0 { weight / output.hypot(knee) } else { *weight }
+                },
+            )
+            .collect()
     }
 
     /// Writes the `outputs` that have these encoded values.

@@ -3,11 +3,10 @@
 use super::design::Design;
 use super::driver::{Driver, Interruption};
 use super::emulator::Emulator;
-use super::general::General;
+
 use super::goal::accuracy::{AccuratePosterior, Handover, Standard};
 use super::goal::initial::InitialDesign;
-use super::response::Response;
-use super::space::InputTransform;
+
 use crate::error::Error;
 use crate::evaluate::{Evaluator, Lesson};
 use crate::numerics::random::Streams;
@@ -87,10 +86,7 @@ pub(crate) fn joint_design<'e>(
     runs: Vec<Lesson>,
 ) -> Result<Design<'e>, Error> {
     let mut design = match evaluator.density() {
-        Some(density) => Design::new(
-            InputTransform::without(prior, &evaluator.unread()),
-            Response::General(General::new(density)),
-        ),
+        Some(density) => Design::general(prior, &evaluator.unread(), density),
         None => Design::of(prior, None),
     };
     design.inherit(runs)?;

@@ -27,6 +27,7 @@ mod soil_carbon;
 mod ten_storey;
 mod text;
 mod two_storey;
+mod wide;
 
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -38,6 +39,7 @@ pub use hard::Challenge;
 pub use hymod::hymod;
 pub use reference::{Reference, Verdict};
 pub use reliability::{LimitStateKind, ReliabilityProblem};
+pub use wide::Bend;
 
 use crate::debug::debug_by_fields;
 use crate::{
@@ -81,8 +83,14 @@ impl Problem {
         "isolated-pier",
     ];
 
-    /// Forms of those with a slower model, or with a reference that takes seconds to compute on first use.
-    pub const VARIANTS: &[&str] = &["chloride-fd", "diffusion-field", "ten-storey-simulated"];
+    /// Forms of those with a slower model, a Jacobian, or a reference that takes seconds to compute on first use.
+    pub const VARIANTS: &[&str] = &[
+        "chloride-fd",
+        "diffusion-field",
+        "ten-storey-simulated",
+        "cantilever-100-jacobian",
+        "cantilever-1000-jacobian",
+    ];
 
     /// The problems that read the data folder.
     pub const FROM_FILES: &[&str] =
@@ -169,7 +177,9 @@ impl Problem {
             "nist-enso" => Self::nist(data.join("nist/ENSO.dat")),
             "building-20" => building::problem(),
             "cantilever-25" => cantilever::coarse(),
-            "cantilever-100" => cantilever::fine(),
+            "cantilever-100" => cantilever::fine(false),
+            "cantilever-100-jacobian" => cantilever::fine(true),
+            "cantilever-1000-jacobian" => cantilever::finest(),
             _ => Err(Error::UnknownName { name: name.to_owned() }),
         }
     }
@@ -194,6 +204,12 @@ impl Problem {
     /// seconds: see [`ReferenceCache`]. A parameter with a lognormal prior is judged by its logarithm.
     pub fn generated_hard(seed: u64) -> Result<Self, Error> {
         hard::problem(seed, None)
+    }
+
+    /// A random problem of 50 to 120 inputs that is clearly not linear, with its answer by quadrature.
+    /// [`Bend::of_seed`] tells how it bends. The model has a Jacobian, which `max_derivative_calls(0)` hides.
+    pub fn generated_wide(seed: u64) -> Result<Self, Error> {
+        wide::problem(seed)
     }
 
     /// The same problem for a user who has only its log-likelihood.

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use super::derivatives::DerivativeSource;
 use super::earlier::Lesson;
 use super::limits::Limits;
 use super::progress::{Level, Observer, Progress};
 use super::source::{Records, Source};
 use crate::debug::debug_by_fields;
 use crate::error::{Error, all_finite, same_length};
-use crate::likelihood::{Density, Likelihood};
+use crate::likelihood::{Density, JacobianRuns, Likelihood};
 use crate::numerics::points::zeros;
 use crate::prior::{Prior, Restricted};
 
@@ -24,6 +25,7 @@ pub struct Evaluator<'a> {
     sources: Vec<Source<'a>>,
     /// The one source that is run. Otherwise all are, and their `ln L` add.
     focus: Option<usize>,
+    derivatives: Option<DerivativeSource<'a>>,
     /// The prior of the points, which leave out the axes of held choices.
     free: Restricted<'a>,
     dimension: usize,
@@ -52,6 +54,7 @@ impl<'a> Evaluator<'a> {
         Ok(Self {
             sources: vec![Source::new(prior, likelihood, &limits, records)?],
             focus: None,
+            derivatives: None,
             free: Restricted { whole: prior, held: Vec::new() },
             dimension: prior.dimension(),
             ln_evidence_floor: f64::NEG_INFINITY,
@@ -226,6 +229,36 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// Lets a method ask for the Jacobian of the only model, which has these `records`.
+    pub(crate) fn add_derivatives(&mut self, runs: &'a JacobianRuns<'a>, records: &Records<'_>) {
+        self.derivatives = Some(DerivativeSource::new(runs, records));
+    }
+
+    pub(crate) fn has_derivatives(&self) -> bool {
+        self.derivatives.is_some() && self.limits.max_derivative_calls != Some(0)
+    }
+
+    /// The calls that a Jacobian of so many outputs takes, if one can be had. It comes before [`jacobians`](Self::jacobians).
+    pub(crate) fn calls_per_jacobian(&mut self, outputs: usize) -> Option<usize> {
+        self.derivatives.as_mut()?.prepare(outputs, self.sources[0].runner.names.len())
+    }
+
+    /// The Jacobian by the parameters at each point. There are fewer once their budget is spent.
+    pub(crate) fn jacobians(&mut self, points: &[f64]) -> Result<Vec<Vec<f64>>, Error> {
+        let Some(source) = self.derivatives.as_mut().filter(|_| !self.stop_requested) else {
+            return Ok(Vec::new());
+        };
+        let found = source.run(self.free.whole, &self.limits, &self.free.expanded(points))?;
+        if found.len() * self.dimension < points.len() {
+            self.halt = Some(Halt::Budget);
+        }
+        Ok(found)
+    }
+
+    pub(crate) fn derivative_calls(&self) -> usize {
+        self.derivatives.as_ref().map_or(0, DerivativeSource::calls)
+    }
+
     /// Has later points run one source alone, or all.
     pub(crate) fn focus(&mut self, source: Option<usize>) {
         self.focus = source;
@@ -309,12 +342,16 @@ impl<'a> Evaluator<'a> {
         self.sources[self.in_focus()].iter().map(of).reduce(shared).unwrap_or_default()
     }
 
-    /// `ln L` of the outputs that a run keeps, once each model in focus has given some.
+    /// `ln L` of the outputs that a run keeps, if every model has outputs and it is known where each one's end.
     pub(crate) fn density(&self) -> Option<Density<'a>> {
+        if let [only] = &self.sources[..] {
+            return Some(only.runner.likelihood.output_view()?.density());
+        }
         let part = |Source { runner, .. }: &Source<'a>| {
-            Some((runner.likelihood.output_view()?.density(), *runner.output_count.get()?))
+            let view = runner.likelihood.output_view()?;
+            Some((view.density(), view.output_count().or(runner.output_count.get().copied())?))
         };
-        self.sources[self.in_focus()].iter().map(part).collect::<Option<_>>().map(Density::Product)
+        self.sources.iter().map(part).collect::<Option<_>>().map(Density::Product)
     }
 
     /// Each source's calls and failed runs.

@@ -12,6 +12,7 @@ pub(crate) const MAX_THREADS: usize = 1024;
 pub(crate) struct Limits {
     pub seed: u64,
     pub max_calls: Option<usize>,
+    pub max_derivative_calls: Option<usize>,
     pub batch_size: Option<usize>,
     pub runs_in_flight: Option<usize>,
     pub on_failed_run: FailedRunPolicy,

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "progress")]
 pub(crate) mod bar;
+mod derivatives;
 mod earlier;
 mod evaluator;
 mod failures;

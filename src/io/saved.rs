@@ -15,7 +15,7 @@ use crate::surrogate::{Form, Kernel, Trend};
 stored!(struct Posterior {
     names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_variation_bound,
     calls, batches, failed_runs, route, correction, status, warnings, levels, surrogate;
-    since 2: accuracy, coverage; since 3: kinds, sources
+    since 2: accuracy, coverage; since 3: kinds, sources, derivative_calls
 });
 stored!(struct Source { calls, failed_runs, surrogate });
 stored!(enum Kind { 0 => Continuous {}, 1 => WholeNumber {}, 2 => Choice { 0: alternatives }, 3 => Angle { 0: period } });
@@ -24,7 +24,7 @@ stored!(struct Coverage { is_met, exploring_runs, searches, modes, unseen_share 
 stored!(struct Level { calls, ln_evidence, distance, probability, probability_band, acceptance_rate });
 stored!(struct Correction { runs, effective_sample_size, pareto_shape });
 stored!(enum Route {
-    0 => OutputSurrogate {}, 1 => LikelihoodSurrogate {}, 2 => ImportanceSampling {}, 3 => SubsetSimulation {}
+    0 => OutputSurrogate {}, 1 => LikelihoodSurrogate {}, 2 => ImportanceSampling {}, 3 => SubsetSimulation {}, 4 => InformedSubspace {}
 });
 stored!(enum Status { 0 => Converged {}, 1 => BudgetSpent {}, 2 => Stopped {}, 3 => Unfinished { 0: reason } });
 stored!(enum Warning {

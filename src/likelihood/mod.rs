@@ -1,6 +1,7 @@
 //! How well a set of parameters explains the data.
 
 mod dependence;
+mod derivatives;
 mod group;
 mod level;
 mod measurement;
@@ -13,6 +14,8 @@ mod record;
 pub(crate) mod residuals;
 mod view;
 
+pub use derivatives::Differentiable;
+pub(crate) use derivatives::{Derivatives, JacobianRuns, jacobian_runs};
 pub use group::DataGroup;
 pub use level::NoiseLevel;
 pub use measurement::Measurement;

@@ -28,6 +28,11 @@ pub trait Model: Sync {
     ///
     /// An output that is not finite makes the run a failed one. Calls come from several threads at once.
     fn evaluate(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError>;
+
+    #[doc(hidden)]
+    fn supplied_derivatives(&self) -> Option<&dyn super::Derivatives> {
+        None
+    }
 }
 
 impl<F: Fn(&[f64]) -> R + Sync, R: ModelOutput> Model for F {

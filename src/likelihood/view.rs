@@ -68,12 +68,16 @@ impl<'a> OutputView<'a> {
         }
     }
 
+    pub(crate) fn model(self) -> &'a dyn Model {
+        match self {
+            Self::Measured(own) => own.model(),
+            Self::Scored(model, ..) => model,
+        }
+    }
+
     /// Runs the model, and checks its outputs.
     pub(crate) fn run(self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
-        let outputs = match self {
-            Self::Measured(own) => own.model().evaluate(parameters)?,
-            Self::Scored(model, ..) => model.evaluate(parameters)?,
-        };
+        let outputs = self.model().evaluate(parameters)?;
         match self.output_count() {
             Some(expected) if expected != outputs.len() => {
                 Err(ModelError::OutputCount { expected, found: outputs.len() })

@@ -2,7 +2,7 @@
 
 use super::choices::by_choice;
 use super::shared::MAX_DIMENSION;
-use super::{ImportanceSampling, Method, SubsetSimulation};
+use super::{ImportanceSampling, Method, SubsetSimulation, subspace};
 use crate::active::conclusion::{FinalSampler, conclude, with_source};
 use crate::active::correction::{FEWEST_RUNS, correct};
 use crate::active::design::Design;
@@ -41,6 +41,7 @@ const DISAGREEMENT: f64 = 5.0;
 ///
 /// - With [`Observations`](crate::Observations) or an [`OutputLikelihood`](crate::OutputLikelihood) of up to
 ///   30 random variables, it learns the model's outputs.
+/// - With outputs and up to 1,000, it learns the few directions that the data inform.
 /// - With only a log-likelihood of up to 20, it learns that.
 /// - Beyond those, or if the surrogate stalls, it samples the true model, provided that the budget allows.
 ///
@@ -231,6 +232,10 @@ impl Auto {
             Some(mut driver) if driver.emulator.others.is_empty() => Some(self.learn(&mut driver)?),
             Some(driver) => Some(self.learn_sources(driver)?),
             None => None,
+        };
+        let learned = match learned {
+            None => subspace::learn(evaluator, prior, self.tolerance)?,
+            some => some,
         };
         match learned {
             Some(learned) if learned.is_verified || evaluator.halt().is_some() => Ok(learned),

@@ -27,6 +27,7 @@ mod pboq;
 mod qak;
 mod shared;
 mod subset_simulation;
+mod subspace;
 mod transitional_mcmc;
 
 pub use auto::Auto;

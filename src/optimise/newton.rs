@@ -56,16 +56,24 @@ impl<F: Fn(&[f64]) -> f64> Objective for Differenced<F> {
         Ok(points.chunks_exact(self.1).map(&self.0).collect())
     }
 
-    /// Beside a bound of zero likelihood, the curvature `nearby` or the prior's stands in.
     fn expansion(&self, point: &[f64], nearby: Option<&DMatrix<f64>>) -> Result<Expansion, Error> {
-        let values = self.values(&stencil(point))?;
-        let gradient = DVector::from_fn(self.1, |axis, _| slope(|place| values[place], axis));
-        let precision = Some(curvature(|points| self.values(points), point, nearby)?)
-            .filter(|own| own.iter().all(|entry| entry.is_finite()))
-            .or_else(|| nearby.cloned())
-            .unwrap_or_else(|| DMatrix::identity(self.1, self.1));
-        Ok(Expansion { point: point.to_vec(), value: values[0], gradient, precision })
+        differenced(self, point, nearby)
     }
+}
+
+/// An expansion from values alone. Beside a bound of zero likelihood, the curvature `nearby` or the prior's stands in.
+pub(crate) fn differenced(
+    objective: &impl Objective,
+    point: &[f64],
+    nearby: Option<&DMatrix<f64>>,
+) -> Result<Expansion, Error> {
+    let values = objective.values(&stencil(point))?;
+    let gradient = DVector::from_fn(point.len(), |axis, _| slope(|place| values[place], axis));
+    let precision = Some(curvature(|points| objective.values(points), point, nearby)?)
+        .filter(|own| own.iter().all(|entry| entry.is_finite()))
+        .or_else(|| nearby.cloned())
+        .unwrap_or_else(|| DMatrix::identity(point.len(), point.len()));
+    Ok(Expansion { point: point.to_vec(), value: values[0], gradient, precision })
 }
 
 /// An objective in which some axes do not move. Each comes with the sd that stands for its width.

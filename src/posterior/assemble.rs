@@ -96,6 +96,7 @@ impl Posterior {
             ln_evidence_error,
             evidence_variation_bound,
             calls: evaluator.calls(),
+            derivative_calls: evaluator.derivative_calls(),
             batches: evaluator.batches(),
             failed_runs: evaluator.failed_runs(),
             route,

@@ -57,6 +57,9 @@ impl fmt::Display for Posterior {
         let shares =
             if each.is_empty() { String::new() } else { format!(" ({})", each.join(" + ")) };
         writeln!(f, "model calls  {}{shares}", self.calls)?;
+        if self.derivative_calls > 0 {
+            writeln!(f, "derivatives  {}", self.derivative_calls)?;
+        }
         write!(f, "status       {}", self.status)?;
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning      {warning}"))
     }

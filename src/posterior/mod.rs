@@ -68,6 +68,7 @@ pub struct Posterior {
     /// Each parameter's kind, or none if all are continuous.
     pub(crate) kinds: Vec<Kind>,
     pub(crate) sources: Vec<Source>,
+    pub(crate) derivative_calls: usize,
 }
 
 impl Posterior {
@@ -185,6 +186,11 @@ impl Posterior {
     /// The number of model calls, failed ones included.
     pub fn calls(&self) -> usize {
         self.calls
+    }
+
+    /// The calls of a [`Differentiable`](crate::Differentiable) model's Jacobian or adjoint. They are not among the model calls.
+    pub fn derivative_calls(&self) -> usize {
+        self.derivative_calls
     }
 
     /// The number of batches in which the calls were made. With enough threads, each takes one run's time.

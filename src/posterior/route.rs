@@ -14,6 +14,8 @@ pub enum Route {
     ImportanceSampling,
     /// By [`SubsetSimulation`](crate::SubsetSimulation) of the true model.
     SubsetSimulation,
+    /// From a regression of the outputs on many inputs, of which the data inform few directions.
+    InformedSubspace,
 }
 
 impl fmt::Display for Route {
@@ -21,6 +23,7 @@ impl fmt::Display for Route {
         f.write_str(match self {
             Self::OutputSurrogate => "a surrogate of the model's outputs",
             Self::LikelihoodSurrogate => "a surrogate of the log-likelihood",
+            Self::InformedSubspace => "a regression in the directions that the data inform",
             Self::ImportanceSampling => "importance sampling of the model itself",
             Self::SubsetSimulation => "subset simulation of the model itself",
         })

@@ -113,11 +113,10 @@ impl<'a> Goal<'a> for InitialDesign {
     }
 }
 
-/// The points and `ln L` of those of so many `draws` that worked, as if drawn like the first design:
+/// The points and `ln L` of those of so many `draws` that worked, as if drawn from the prior widened by `spread`:
 /// the last resort when no surrogate can be used.
-pub(crate) fn as_sample(runs: Vec<(&[f64], f64)>, draws: usize) -> Sample {
+pub(crate) fn as_sample(runs: Vec<(&[f64], f64)>, draws: usize, spread: f64) -> Sample {
     let ln_weights = runs.iter().map(|&(point, ln_likelihood)| {
-        let spread = tuning::spread(point.len());
         let shrunk: Vec<f64> = point.iter().map(|z| z / spread).collect();
         ln_likelihood
             + (ln_density(point) - ln_density(&shrunk))

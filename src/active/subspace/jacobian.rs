@@ -1,0 +1,112 @@
+//! A model's own Jacobian: by the standard normal inputs, and against a finite difference.
+
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+
+use crate::active::design::Run;
+use crate::active::space::InputTransform;
+use crate::error::Error;
+use crate::evaluate::Evaluator;
+use crate::numerics::points::dot;
+use crate::numerics::random::Streams;
+use crate::tuning::subspace as tuning;
+
+/// The step for the slopes of the prior's own transform, which is smooth to rounding.
+const STEP: f64 = 1e-6;
+
+/// A Jacobian by the parameters, with a row for each output, as one by the axes that matter, column after column.
+pub(crate) fn chained(transform: &InputTransform<'_>, point: &[f64], jacobian: &[f64]) -> Vec<f64> {
+    if jacobian.is_empty() {
+        return Vec::new();
+    }
+    let here = transform.parameters(point);
+    let column = |&axis: &usize| {
+        let mut moved = point.to_vec();
+        moved[axis] += STEP;
+        let slopes: Vec<f64> = transform
+            .parameters(&moved)
+            .iter()
+            .zip(&here)
+            .map(|(there, here)| (there - here) / STEP)
+            .collect();
+        jacobian.chunks_exact(here.len()).map(move |row| dot(row, &slopes))
+    };
+    transform.axes.par_iter().flat_map_iter(column).collect()
+}
+
+pub(super) fn by_standard_inputs(run: &Run) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(
+        &run.jacobian,
+        run.outputs.len(),
+        run.jacobian.len() / run.outputs.len(),
+    )
+}
+
+/// Whether the model has a Jacobian that is worth its calls. It must match a central difference at some step.
+///
+/// The direction is random, so an error anywhere shows in proportion to its effect on the outputs.
+pub(crate) fn is_checked(
+    evaluator: &mut Evaluator<'_>,
+    transform: &InputTransform<'_>,
+) -> Result<bool, Error> {
+    if !evaluator.has_derivatives() {
+        return Ok(false);
+    }
+    let (dimension, mut streams, mut outputs) =
+        (evaluator.dimension(), Streams::new(!evaluator.seed()), Vec::new());
+    let point = streams.normal_points(1, dimension);
+    evaluator.evaluate_keeping(&point, Some(&mut outputs))?;
+    let count = outputs.first().map_or(0, Vec::len);
+    if count == 0
+        || evaluator
+            .calls_per_jacobian(count)
+            .is_none_or(|calls| tuning::INPUTS_PER_PRODUCT * calls > transform.axes.len())
+    {
+        return Ok(false);
+    }
+    let Some(jacobian) = evaluator.jacobians(&point)?.pop().filter(|own| !own.is_empty()) else {
+        return Ok(false);
+    };
+    let jacobian = chained(transform, &point, &jacobian);
+    let jacobian = MatRef::from_column_major_slice(&jacobian, count, transform.axes.len());
+    let mut direction = streams.normal_points(1, dimension);
+    transform
+        .special
+        .iter()
+        .filter(|own| own.discrete().is_some())
+        .for_each(|own| direction[own.axis] = 0.0);
+    let along = transform.project(&direction);
+    let claimed = crate::numerics::matrix::product(
+        jacobian,
+        Mat::from_fn(along.len(), 1, |i, _| along[i]).as_ref(),
+    );
+    let mut fault = None;
+    for step in tuning::CHECK_STEPS {
+        let (ends, mut outputs) = (
+            [step, -step]
+                .map(|step| point.iter().zip(&direction).map(move |(z, along)| z + step * along)),
+            Vec::new(),
+        );
+        evaluator.evaluate_keeping(
+            &ends.into_iter().flatten().collect::<Vec<_>>(),
+            Some(&mut outputs),
+        )?;
+        let [up, down] = &outputs[..] else { return Ok(false) };
+        if up.is_empty() || down.is_empty() {
+            continue;
+        }
+        let found = |output: usize| (up[output] - down[output]) / (2.0 * step);
+        let is_off = |&output: &usize| {
+            let rounding = 1e-9 * up[output].abs() / step;
+            (found(output) - claimed[(output, 0)]).abs()
+                > tuning::CHECK_TOLERANCE * jacobian.row(output).norm_l2() + rounding
+        };
+        let Some(output) = (0..count).find(is_off) else { return Ok(true) };
+        fault = fault.or(Some(Error::WrongJacobian {
+            output,
+            claimed: claimed[(output, 0)],
+            found: found(output),
+        }));
+    }
+    fault.map_or(Ok(false), Err)
+}
