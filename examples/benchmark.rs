@@ -60,6 +60,7 @@ fn problem_names() -> Vec<&'static str> {
         Problem::BUILT_IN,
         Problem::VARIANTS,
         Problem::FROM_FILES,
+        Problem::WIDENED,
         Problem::FIELD,
         Problem::PRACTICAL,
         Problem::TRAPS,

@@ -34,7 +34,8 @@ mod update;
 pub use nalgebra;
 
 pub use analysis::{
-    Bands, Comparison, FailureProbability, FailureRegion, Prediction, Reliability, StandIn,
+    Bands, Comparison, FailureProbability, FailureRegion, FieldBands, FieldSummary, Prediction,
+    Reliability, StandIn,
 };
 pub use error::Error;
 pub use evaluate::{EarlierRuns, Evaluator, FailedRunPolicy, Level, Progress};
@@ -47,7 +48,7 @@ pub use method::{
     Qak, SubsetSimulation, TransitionalMcmc,
 };
 pub use posterior::{
-    Accuracy, Correction, Coverage, Estimate, Mode, Posterior, Route, Source, Status,
+    Accuracy, Correction, Coverage, Estimate, Mode, Phases, Posterior, Route, Source, Status,
     TrainedSurrogate, Warning,
 };
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};

@@ -338,6 +338,8 @@ pub(crate) mod roughness {
 }
 
 pub(crate) mod conclusion {
+    /// With fewer accepted candidates, the evidence errs by over a third.
+    pub(crate) const FEWEST_ACCEPTED: usize = 10;
     /// Two samplers of one surrogate that differ by more standard errors than this cannot both be right.
     pub(crate) const AGREEMENT: f64 = 6.0;
     /// A rougher sample could neither have verified the surrogate, nor contradict another sampler.
@@ -381,6 +383,8 @@ pub(crate) mod auto {
 }
 
 pub(crate) mod papers {
+    /// Draws of the prior cost no calls, and this many are about as many as the network has weights.
+    pub(crate) const AUTOENCODER_DRAWS: usize = 4000;
     /// The runs after the first design if there is no budget, and in all if there is. A fit takes time in their cube.
     pub(crate) const DEFAULT_RUNS: usize = 400;
     pub(crate) const MAX_RUNS: usize = 2000;
@@ -550,8 +554,8 @@ pub(crate) mod subspace {
     /// With fewer folds, each leaves out too many of the runs that the slopes can spare.
     pub(crate) const FOLDS: usize = 10;
     /// The directions and degrees of the polynomials that are tried, the simplest first.
-    pub(crate) const SHAPES: [(usize, usize); 9] =
-        [(0, 0), (1, 2), (1, 5), (2, 2), (2, 5), (3, 3), (4, 3), (6, 2), (3, 5)];
+    pub(crate) const SHAPES: [(usize, usize); 11] =
+        [(0, 0), (1, 2), (1, 5), (1, 9), (2, 2), (2, 5), (3, 3), (4, 3), (6, 2), (2, 9), (3, 5)];
     /// A shape is tried if each term has this many equations, and taken if it lowers the loss by this, or by this share of a small one.
     pub(crate) const EQUATIONS_PER_TERM: usize = 2;
     pub(crate) const SHAPE_MARGIN: f64 = 0.2;
@@ -569,9 +573,20 @@ pub(crate) mod subspace {
     /// The factor by which their mean square error may exceed the held-out one.
     pub(crate) const SURPRISE: f64 = 2.5;
     /// The worst that the residual may do: well short of the half sd at which an answer is clearly wrong.
-    pub(crate) const MAX_RESIDUAL_EFFECT: f64 = 0.3;
-    /// More runs may yet let a polynomial explain it, so this many fits are tried.
-    pub(crate) const MAX_SETBACKS: usize = 4;
+    pub(crate) const MAX_RESIDUAL_EFFECT: f64 = 0.2;
+    /// More runs may yet let a polynomial explain it, so this many fits are tried after the last that lowered it to this share.
+    pub(crate) const MAX_SETBACKS: usize = 5;
+    pub(crate) const HEADWAY: f64 = 0.8;
+    /// Runs go beyond the quantiles of this tail, along so many directions, unless those lie at the prior's edge.
+    pub(crate) const END: f64 = 0.005;
+    pub(crate) const PROBED_DIRECTIONS: usize = 2;
+    pub(crate) const PRIOR_EDGE: f64 = 3.5;
+    /// The largest change among a thousand means that sampling alone causes between two fits.
+    pub(crate) const SAMPLING_DRIFT: f64 = 0.09;
+    /// The power of the importance weights by which runs are drawn.
+    pub(crate) const FLATTENING: f64 = 0.5;
+    /// The chance of a draw grows with its square distance in sds, up to this one.
+    pub(crate) const FARTHEST: f64 = 10.0;
     /// A fold that could hide a second mode leaves about this share of an output's variance, or more.
     pub(crate) const MAX_UNEXPLAINED: f64 = 0.3;
     pub(crate) const MAX_PRIOR_ROUNDS: usize = 4;

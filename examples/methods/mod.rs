@@ -16,6 +16,7 @@ pub const METHODS: &[NamedMethod] = &[
     ("bus-pck", || Box::new(BusPck::default())),
     ("qak", || Box::new(Qak::default())),
     ("qak-autoencoder", || Box::new(Qak::default().autoencoder(Autoencoder::default()))),
+    ("qak-as-published", || Box::new(Qak::default().candidates(100_000).as_published())),
     ("buak-ais", || Box::new(BuakAis::default())),
     ("auto", || Box::new(Auto::default())),
 ];

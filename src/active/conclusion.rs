@@ -148,17 +148,13 @@ fn final_sample(
             let reason = "the posterior is too thin and bent for the surrogate's sampler to reach its sampling_tolerance";
             return Ok(unless((!is_enough).then_some(reason)));
         }
-        FinalSampler::Subsets => {
-            let passes = Passes { ln_evidence_error: 0.06, ..Passes::default() };
-            let (sample, shortfall) = passes.run(&mut emulator, streams)?;
-            Estimate::from_sample(sample, Status::unless(shortfall))
-        }
         FinalSampler::Rejection
             if ln_acceptance < (DEFAULT_SAMPLES as f64 / DEFAULT_MAX_DRAWS as f64).ln() =>
         {
             let reason = "Monte Carlo would accept under 1e-5 of its draws, so the samples are by importance sampling";
             return Ok(unless(Some(reason)));
         }
+        FinalSampler::Subsets => by_subsets(emulator, streams)?,
         FinalSampler::Rejection => Estimate::from_rejection(Rejection::run(
             &mut emulator,
             DEFAULT_SAMPLES,
@@ -168,6 +164,43 @@ fn final_sample(
     };
     let reason = "two samplers of the surrogate did not confirm each other";
     Ok(if confirms(verified, &estimate) { estimate } else { unless(Some(reason)) })
+}
+
+fn by_subsets(mut emulator: &Emulator<'_>, streams: &mut Streams) -> Result<Estimate, Error> {
+    let passes = Passes { ln_evidence_error: 0.06, ..Passes::default() };
+    let (sample, shortfall) = passes.run(&mut emulator, streams)?;
+    Ok(Estimate::from_sample(sample, Status::unless(shortfall)))
+}
+
+/// The posterior of a surrogate that nothing has verified, with the `outcome` of a paper's own learning.
+///
+/// With `candidates`, it is those of so many prior draws that are accepted, and otherwise a subset simulation.
+pub(crate) fn conclude_unverified(
+    driver: &mut Driver<'_, '_>,
+    outcome: Result<(), Interruption>,
+    candidates: Option<usize>,
+) -> Result<Estimate, Error> {
+    let (reason, Driver { emulator, streams, .. }) = (Interruption::reason(outcome)?, driver);
+    // If this fit fails, the last one stands.
+    let _ = emulator.fit();
+    let sampled = match candidates {
+        _ if !emulator.is_fitted() => None,
+        Some(draws) => {
+            let accepted = Rejection::run(&mut &*emulator, draws, draws, streams)?;
+            let few = (accepted.accepted() < tuning::FEWEST_ACCEPTED)
+                .then(|| format!("only {} of the candidates were accepted", accepted.accepted()));
+            Some(Estimate { status: Status::unless(few), ..Estimate::from_rejection(accepted) })
+        }
+        None => Some(by_subsets(emulator, streams)?),
+    };
+    let no_sample = || {
+        Estimate::from_sample(
+            last_resort(emulator),
+            Status::Unfinished("the surrogate gave no sample".to_owned()),
+        )
+    };
+    let estimate = sampled.filter(|own| own.ln_evidence.is_finite()).unwrap_or_else(no_sample);
+    Ok(Estimate { status: reason.map_or(estimate.status, Status::Unfinished), ..estimate })
 }
 
 /// Whether a sample is good enough to contradict another sampler's `ln Z`, and does not.

@@ -127,6 +127,15 @@ impl<'a> Design<'a> {
         Self::new(InputTransform::without(prior, unread), Response::General(General::new(density)))
     }
 
+    /// Puts every run at its site under another transform of the same axes. A fit must follow.
+    pub(crate) fn move_to(&mut self, transform: InputTransform<'a>) -> Result<(), Error> {
+        for run in &mut self.runs {
+            run.site = transform.sites_of(&run.point)?;
+        }
+        (self.transform, self.classifier) = (transform, None);
+        Ok(())
+    }
+
     /// The number of coordinates of a point.
     pub(crate) fn dimension(&self) -> usize {
         self.transform.prior.dimension()

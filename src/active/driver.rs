@@ -7,11 +7,13 @@ use super::design::Design;
 use super::emulator::{AnySurrogate, Emulator};
 use super::goal::{Goal, Standing};
 use super::roughness::{self, Stagnation};
+use super::space::{InputTransform, Space};
 use super::subspace::jacobian::chained;
 use crate::error::Error;
 use crate::evaluate::{Evaluator, Lesson};
 use crate::numerics::random::Streams;
-use crate::tuning::{conclusion::LEAST_ROUGHNESS, roughness as tuning};
+use crate::surrogate::Autoencoder;
+use crate::tuning::{conclusion::LEAST_ROUGHNESS, papers::AUTOENCODER_DRAWS, roughness as tuning};
 
 /// A goal may take this many steps in a row that need no run, as from one subset level to the next.
 const MAX_IDLE_STEPS: usize = 100;
@@ -94,6 +96,31 @@ impl<'e, 'a> Driver<'e, 'a> {
         let design = &self.emulator.design;
         let spare = if design.response.has_outputs() { 2 } else { 1 };
         (design.terms() + spare).next_multiple_of(self.evaluator.batch_size().min(self.limit / 4))
+    }
+
+    /// From now on the surrogate works on a code of the parameters, which is trained on draws of the prior and on the runs so far.
+    pub(crate) fn encode_inputs(&mut self, autoencoder: &Autoencoder) -> Result<(), Interruption> {
+        let design = &mut self.emulator.design;
+        let mut transform = InputTransform::new(design.transform.prior, Space::Parameters);
+        let draws = transform
+            .sites_of(&self.streams.normal_points(AUTOENCODER_DRAWS, design.dimension()))?;
+        let (runs, highest) = (design.working().map(|run| &design.runs[run]), design.highest());
+        let signals = transform
+            .sites_of(&runs.clone().flat_map(|run| run.point.clone()).collect::<Vec<_>>())?;
+        // The length of the misfit, since its square would leave only the worst runs to shape the code.
+        let misfits: Vec<f64> = runs.map(|run| (highest - run.ln_likelihood).sqrt()).collect();
+        let encoder = autoencoder.encoder(
+            transform.dimension(),
+            &draws,
+            (&signals, &misfits),
+            &mut self.streams.stream(),
+        );
+        transform.encoder = Some(encoder.ok_or_else(|| {
+            Interruption::Stalled("the autoencoder's code does not vary".to_owned())
+        })?);
+        design.move_to(transform)?;
+        self.emulator.confine(Vec::new());
+        self.emulator.fit().map_err(|error| Interruption::Stalled(error.to_string()))
     }
 
     /// Turns to the next source.

@@ -8,6 +8,7 @@ use crate::numerics::points::{column, gather};
 use crate::numerics::random::Streams;
 use crate::numerics::weights::{equal, mean_and_sd};
 use crate::prior::{self, Discrete, Prior, Special, parameters};
+use crate::surrogate::Encoder;
 use crate::tuning::limit_state::INPUT_UNIT;
 
 /// The prior draws that show which axes move a parameter.
@@ -31,6 +32,8 @@ pub(crate) struct InputTransform<'a> {
     pub special: Vec<Special>,
     /// The place, prior mean and sd of each parameter in a site, if the sites are parameters.
     scales: Option<Vec<(usize, f64, f64)>>,
+    /// What then compresses those.
+    pub encoder: Option<Encoder>,
 }
 
 impl<'a> InputTransform<'a> {
@@ -42,6 +45,7 @@ impl<'a> InputTransform<'a> {
             axes: (0..prior.dimension()).collect(),
             unread: Vec::new(),
             special: prior.special(),
+            encoder: None,
             scales,
         }
     }
@@ -76,7 +80,8 @@ impl<'a> InputTransform<'a> {
 
     /// The number of coordinates of a site.
     pub(crate) fn dimension(&self) -> usize {
-        self.scales.as_ref().map_or(self.axes.len(), Vec::len)
+        let whole = self.scales.as_ref().map_or(self.axes.len(), Vec::len);
+        self.encoder.as_ref().map_or(whole, Encoder::dimension)
     }
 
     pub(crate) fn sites_of(&self, points: &[f64]) -> Result<Vec<f64>, Error> {
@@ -98,6 +103,9 @@ impl<'a> InputTransform<'a> {
                     sites.extend(self.axes.iter().map(|&axis| scratch[axis]));
                 }
             }
+        }
+        if let Some(encoder) = &self.encoder {
+            sites = encoder.encode(&sites);
         }
         all_finite("the prior's surrogate coordinates", &sites)?;
         Ok(sites)

@@ -2,12 +2,14 @@
 
 mod bands;
 mod comparison;
+mod field;
 mod prediction;
 mod reliability;
 mod stand_in;
 
 pub use bands::Bands;
 pub use comparison::Comparison;
+pub use field::{FieldBands, FieldSummary};
 pub use prediction::Prediction;
 pub use reliability::{FailureProbability, FailureRegion, Reliability};
 pub use stand_in::StandIn;

@@ -4,11 +4,12 @@ use std::sync::OnceLock;
 
 use super::{Problem, Reference, numbered};
 use crate::numerics::normal;
-use crate::{Error, JointPrior, Marginal, Noise, RandomField, SubsetSimulation};
+use crate::{
+    Error, ImportanceSampling, JointPrior, Marginal, Method, Noise, RandomField, SubsetSimulation,
+};
 
 const ELEMENTS: usize = 48;
-const WIDTH: f64 = 1.0 / ELEMENTS as f64;
-const NODES_PER_SENSOR: usize = 4;
+
 const MODES: usize = 10;
 const MEASURED: [f64; 11] =
     [1.146, 2.339, 3.253, 3.818, 4.282, 4.222, 4.157, 3.644, 3.032, 2.341, 1.223];
@@ -29,47 +30,69 @@ pub(super) fn problem() -> Result<Problem, Error> {
 /// The same with 100 modes, and the 48 elements' diffusivities as the parameters.
 pub(super) fn as_a_field() -> Result<Problem, Error> {
     static REFERENCE: OnceLock<Result<Reference, Error>> = OnceLock::new();
-    let prior = JointPrior::builder().field("diffusivity", field(100)?).build()?;
-    let loads = loads();
-    let model = move |diffusivities: &[f64]| sensors(diffusivities, &loads);
     let method = SubsetSimulation::default().ln_evidence_error(0.02).effective_sample_size(5000);
+    of_values(ELEMENTS, 100, method, &REFERENCE)
+}
+
+/// The same with its ten modes, on five times as many elements. Their diffusivities are the parameters, and are redundant.
+pub(super) fn finely_meshed() -> Result<Problem, Error> {
+    static REFERENCE: OnceLock<Result<Reference, Error>> = OnceLock::new();
+    of_values(
+        5 * ELEMENTS,
+        MODES,
+        ImportanceSampling::default().effective_sample_size(20_000),
+        &REFERENCE,
+    )
+}
+
+fn of_values(
+    elements: usize,
+    modes: usize,
+    method: impl Method,
+    known: &OnceLock<Result<Reference, Error>>,
+) -> Result<Problem, Error> {
+    let (prior, loads) = (
+        JointPrior::builder().field("diffusivity", field(elements, modes)?).build()?,
+        loads(elements),
+    );
+    let model = move |diffusivities: &[f64]| sensors(diffusivities, &loads);
     Problem::with_computed_reference(
         prior,
         model,
         MEASURED.to_vec(),
         Noise::gaussian(0.1)?,
         method,
-        &REFERENCE,
+        known,
     )
 }
 
-fn midpoints() -> Vec<f64> {
-    (0..ELEMENTS).map(|element| (element as f64 + 0.5) * WIDTH).collect()
+fn midpoints(elements: usize) -> Vec<f64> {
+    let width = (elements as f64).recip();
+    (0..elements).map(|element| (element as f64 + 0.5) * width).collect()
 }
 
-fn field(modes: usize) -> Result<RandomField, Error> {
+fn field(elements: usize, modes: usize) -> Result<RandomField, Error> {
     RandomField::exponential(
         Marginal::lognormal_from_ln(0.1, 0.2)?,
         0.0..=1.0,
-        &midpoints(),
+        &midpoints(elements),
         0.3,
         modes,
     )
 }
 
 /// The nodal loads left of an element sum to the element's mean of the source's integral.
-fn loads() -> Vec<f64> {
-    midpoints()
-        .iter()
-        .map(|x| {
-            (twice_integrated_source(x + 0.5 * WIDTH) - twice_integrated_source(x - 0.5 * WIDTH))
-                / WIDTH
-        })
-        .collect()
+fn loads(elements: usize) -> Vec<f64> {
+    let width = (elements as f64).recip();
+    let load = |x: f64| {
+        (twice_integrated_source(x + 0.5 * width) - twice_integrated_source(x - 0.5 * width))
+            / width
+    };
+    midpoints(elements).into_iter().map(load).collect()
 }
 
 fn model() -> Result<impl Fn(&[f64]) -> Vec<f64>, Error> {
-    let (field, loads) = (field(MODES)?, loads());
+    let (field, loads) = (field(ELEMENTS, MODES)?, loads(ELEMENTS));
     Ok(move |modes: &[f64]| {
         field.values(modes).map(|diffusivities| sensors(&diffusivities, &loads)).unwrap_or_default()
     })
@@ -84,14 +107,15 @@ fn twice_integrated_source(x: f64) -> f64 {
 
 /// Linear elements. Each one's flux is the inflow minus the loads so far; both ends are at zero.
 fn sensors(diffusivities: &[f64], loads: &[f64]) -> Vec<f64> {
-    let elements = || diffusivities.iter().map(|diffusivity| WIDTH / diffusivity).zip(loads);
+    let (width, spacing) = ((loads.len() as f64).recip(), loads.len() / (MEASURED.len() + 1));
+    let elements = || diffusivities.iter().map(|diffusivity| width / diffusivity).zip(loads);
     let inflow = elements().map(|(resistance, load)| resistance * load).sum::<f64>()
         / elements().map(|e| e.0).sum::<f64>();
     let nodes = elements().scan(0.0, |value, (resistance, load)| {
         *value += resistance * (inflow - load);
         Some(*value)
     });
-    nodes.skip(NODES_PER_SENSOR - 1).step_by(NODES_PER_SENSOR).take(MEASURED.len()).collect()
+    nodes.skip(spacing - 1).step_by(spacing).take(MEASURED.len()).collect()
 }
 
 #[cfg(test)]

@@ -39,6 +39,7 @@ pub use hard::Challenge;
 pub use hymod::hymod;
 pub use reference::{Reference, Verdict};
 pub use reliability::{LimitStateKind, ReliabilityProblem};
+pub use ten_storey::TEN_STOREY_TARGETS;
 pub use wide::Bend;
 
 use crate::debug::debug_by_fields;
@@ -90,11 +91,16 @@ impl Problem {
         "ten-storey-simulated",
         "cantilever-100-jacobian",
         "cantilever-1000-jacobian",
+        "diffusion-fine",
+        "ten-storey-simulated-x30",
     ];
 
     /// The problems that read the data folder.
     pub const FROM_FILES: &[&str] =
         &["ten-storey", "nist-misra1a", "nist-chwirut2", "nist-eckerle4", "lynx-hare"];
+
+    /// The ten-storey problem of the data folder, under likelihoods that take its noise for 10 and 30 times its size.
+    pub const WIDENED: &[&str] = &["ten-storey-x10", "ten-storey-x30"];
 
     /// Problems as other fields pose them: wide priors, unknown noise, long records and weakly
     /// identified parameters. All but the building and the cantilevers read the data folder.
@@ -150,6 +156,10 @@ impl Problem {
             "diffusion-field" => diffusion::as_a_field(),
             "ten-storey-simulated" => ten_storey::simulated(),
             "diffusion" => diffusion::problem(),
+            "diffusion-fine" => diffusion::finely_meshed(),
+            "ten-storey-x10" => ten_storey::widened(Some(data), 10.0),
+            "ten-storey-x30" => ten_storey::widened(Some(data), 30.0),
+            "ten-storey-simulated-x30" => ten_storey::widened(None, 30.0),
             "ten-storey" => ten_storey::problem(data),
             "nist-misra1a" => Self::nist(data.join("nist/Misra1a.dat")),
             "nist-chwirut2" => Self::nist(data.join("nist/Chwirut2.dat")),

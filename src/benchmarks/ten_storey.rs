@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::sync::OnceLock;
 
-use super::{Problem, Reference, numbered};
+use super::{Counter, Problem, Reference, numbered};
 use crate::io::Table;
 use crate::numerics::random::Streams;
-use crate::{Error, ImportanceSampling, JointPrior, Marginal, Noise};
+use crate::{Error, ImportanceSampling, JointPrior, Marginal, Noise, Observations, Update};
 
 const STOREYS: usize = 10;
 const FLOOR_MASS: f64 = 2e4;
@@ -16,11 +16,48 @@ const STEP: f64 = 0.02;
 const STEPS: usize = 500;
 const NOISE: [f64; 2] = [0.119, 0.238];
 
-pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
+/// The stiffnesses from which the data were simulated.
+pub const TEN_STOREY_TARGETS: [f64; STOREYS] =
+    [2.15e7, 1.75e7, 2.05e7, 2.0e7, 1.75e7, 1.7e7, 1.85e7, 1.8e7, 1.85e7, 1.7e7];
+
+/// The ground motion and the measured accelerations.
+type Record = (Vec<f64>, Vec<f64>);
+
+fn measured_record(data: &Path) -> Result<Record, Error> {
     let record = series::<2>(&data.join("elcentro_chopra.csv"), ["time", "acc (g)"], 0)?;
-    let ground: Vec<f64> = record.iter().map(|row| GRAVITY * row[1]).collect();
     let rows =
         series::<3>(&data.join("ten_storey_observations.csv"), ["time", "floor_1", "floor_10"], 1)?;
+    Ok((
+        record.iter().map(|row| GRAVITY * row[1]).collect(),
+        rows.iter().flat_map(|row| [row[1], row[2]]).collect(),
+    ))
+}
+
+/// The data of the files, or else simulated ones, under a likelihood that takes the noise for `factor` times its size.
+/// The model then also gives the eighth floor's displacement at each step, which is not measured.
+pub(super) fn widened(data: Option<&Path>, factor: f64) -> Result<Problem, Error> {
+    let ((ground, measured), counter) =
+        (data.map_or_else(|| Ok(simulated_record()), measured_record)?, Counter::default());
+    let (prior, noise) = (prior()?, Noise::gaussian(NOISE.map(|sd| factor * sd).repeat(STEPS))?);
+    let model = move |stiffnesses: &[f64]| response(stiffnesses, &ground).concat();
+    let uncounted =
+        Observations::new(&model, measured.clone(), noise.clone())?.unmeasured_outputs(STEPS)?;
+    let truth = Update::new(&prior, &uncounted)
+        .seed(u64::MAX)
+        .run(ImportanceSampling::default().effective_sample_size(10_000))?;
+    let likelihood = Box::new(
+        Observations::new(counter.wrap(model), measured, noise)?.unmeasured_outputs(STEPS)?,
+    );
+    Ok(Problem {
+        prior,
+        likelihood,
+        reference: Reference::new(Some(truth.ln_evidence()), &truth.mean(), &truth.sd()),
+        counter,
+    })
+}
+
+pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
+    let (ground, measured) = measured_record(data)?;
     let reference = Reference::new(
         Some(324.9925),
         &[2.12943, 1.73401, 2.02291, 1.97208, 1.76761, 1.76899, 1.85644, 1.76188, 1.89494, 1.67016]
@@ -31,15 +68,13 @@ pub(super) fn problem(data: &Path) -> Result<Problem, Error> {
     Problem::observed(
         prior()?,
         move |stiffnesses| accelerations(stiffnesses, &ground),
-        rows.iter().flat_map(|row| [row[1], row[2]]).collect(),
+        measured,
         Noise::gaussian(NOISE.repeat(STEPS))?,
         reference,
     )
 }
 
-/// The same building under a generated ground motion, with data simulated from it.
-pub(super) fn simulated() -> Result<Problem, Error> {
-    static REFERENCE: OnceLock<Result<Reference, Error>> = OnceLock::new();
+fn simulated_record() -> Record {
     let mut stream = Streams::new(0).stream();
     // Noise with a memory of a few steps, which swells for two seconds and then fades.
     let mut motion = 0.0;
@@ -49,12 +84,18 @@ pub(super) fn simulated() -> Result<Problem, Error> {
         motion * (0.5 * time).min(1.0).min((0.2 * (4.0 - time)).exp())
     };
     let ground: Vec<f64> = (0..=STEPS).map(shake).collect();
-    let truth = [2.15, 1.75, 2.05, 2.0, 1.75, 1.7, 1.85, 1.8, 1.85, 1.7].map(|k| k * 1e7);
-    let measured = accelerations(&truth, &ground)
+    let measured = accelerations(&TEN_STOREY_TARGETS, &ground)
         .iter()
         .zip(NOISE.iter().cycle())
         .map(|(exact, sd)| exact + sd * stream.normal())
         .collect();
+    (ground, measured)
+}
+
+/// The same building under a generated ground motion, with data simulated from it.
+pub(super) fn simulated() -> Result<Problem, Error> {
+    static REFERENCE: OnceLock<Result<Reference, Error>> = OnceLock::new();
+    let (ground, measured) = simulated_record();
     let model = move |stiffnesses: &[f64]| accelerations(stiffnesses, &ground);
     let method = ImportanceSampling::default().effective_sample_size(10_000);
     Problem::with_computed_reference(
@@ -88,8 +129,14 @@ fn series<const N: usize>(
     (first..=STEPS).map(row_at).collect()
 }
 
-/// The lowest and the top floor's absolute accelerations at each step, by Newmark's average acceleration.
 fn accelerations(stiffnesses: &[f64], ground: &[f64]) -> Vec<f64> {
+    let [accelerations, _] = response(stiffnesses, ground);
+    accelerations
+}
+
+/// The lowest and the top floor's absolute accelerations at each step, and the eighth floor's displacements, by
+/// Newmark's average acceleration.
+fn response(stiffnesses: &[f64], ground: &[f64]) -> [Vec<f64>; 2] {
     // The tridiagonal matrix M + C Δt/2 + K Δt²/4 is eliminated once, from the ground up.
     let link = |storey: usize| {
         stiffnesses.get(storey).map_or(0.0, |k| 0.5 * STEP * DASHPOT + 0.25 * STEP * STEP * k)
@@ -103,7 +150,7 @@ fn accelerations(stiffnesses: &[f64], ground: &[f64]) -> Vec<f64> {
 
     let (mut position, mut velocity, mut acceleration) =
         ([0.0; STOREYS], [0.0; STOREYS], [-ground[0]; STOREYS]);
-    let mut outputs = Vec::with_capacity(2 * STEPS);
+    let [mut outputs, mut displacements] = [2 * STEPS, STEPS].map(Vec::with_capacity);
     for shake in &ground[1..] {
         for floor in 0..STOREYS {
             position[floor] += STEP * velocity[floor] + 0.25 * STEP * STEP * acceleration[floor];
@@ -132,8 +179,9 @@ fn accelerations(stiffnesses: &[f64], ground: &[f64]) -> Vec<f64> {
             velocity[floor] += 0.5 * STEP * acceleration[floor];
         }
         outputs.extend([acceleration[0] + shake, acceleration[STOREYS - 1] + shake]);
+        displacements.push(position[7]);
     }
-    outputs
+    [outputs, displacements]
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use super::bytes::{Stored, load, save, stored};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::posterior::{
-    Accuracy, Correction, Coverage, Posterior, RegionRecord, Route, Source, Status,
+    Accuracy, Correction, Coverage, Phases, Posterior, RegionRecord, Route, Source, Status,
     SurrogateRecord, TrainedSurrogate, Warning,
 };
 use crate::prior::Kind;
@@ -15,8 +15,8 @@ use crate::surrogate::{Form, Kernel, Trend};
 stored!(struct Posterior {
     names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_variation_bound,
     calls, batches, failed_runs, route, correction, status, warnings, levels, surrogate;
-    since 2: accuracy, coverage; since 3: kinds, sources, derivative_calls
-});
+    since 2: accuracy, coverage; since 3: kinds, sources, derivative_calls, phases });
+stored!(struct Phases { design, learning, verification });
 stored!(struct Source { calls, failed_runs, surrogate });
 stored!(enum Kind { 0 => Continuous {}, 1 => WholeNumber {}, 2 => Choice { 0: alternatives }, 3 => Angle { 0: period } });
 stored!(struct Accuracy { is_met, error, tolerance, confirming_runs, roughness });
@@ -35,7 +35,7 @@ stored!(enum Warning {
     4 => UnusedRuns { count: count },
     5 => PoorFit { probability: probability },
     6 => PriorConflict { probability: probability },
-    7 => SeveralSummits { summits: summits, climbs: climbs }
+    7 => SeveralSummits { summits: summits, climbs: climbs }, 8 => Unverified {}
 });
 stored!(struct TrainedSurrogate { names, points, parameters, values, outputs, failed_sites, surrogates; since 2: modes; since 3: scaling, unread });
 stored!(struct SurrogateRecord { region, anchor, knee, form; since 2: members });

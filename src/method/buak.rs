@@ -108,7 +108,8 @@ impl LeastU {
         shared: &Shared,
         surrogate: &S,
     ) -> Result<Estimate, Error> {
-        let composition = shared.composition(quadratic_design(evaluator.dimension()), self.levels);
+        let composition =
+            shared.composition(quadratic_design(evaluator.dimension()), self.levels, self.samples);
         composition.run(evaluator, surrogate, |driver| {
             driver.pursue(&mut Descent::new(self, self.levels, self.samples))
         })

@@ -74,7 +74,7 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
             surrogate_tolerance: surrogate,
             sampling_tolerance: sampling,
             sampler: FinalSampler::Verification { size: sampling.powi(-2), error: sampling },
-            ..self.shared.composition(quadratic_design(evaluator.dimension()), Levels::One)
+            ..self.shared.composition(quadratic_design(evaluator.dimension()), Levels::One, 0)
         };
         // Steps 1 to 3 are the first design and its fit, and steps 4 to 9 are the verification.
         composition.run(evaluator, &self.surrogate, |_| Ok(()))

@@ -119,8 +119,11 @@ impl<S: Surrogate + Clone> Method for BusPck<S> {
 
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
-        let composition =
-            self.shared.composition((50 * evaluator.dimension()).min(250), Levels::Nested);
+        let composition = self.shared.composition(
+            (50 * evaluator.dimension()).min(250),
+            Levels::Nested,
+            self.settings.samples_per_level,
+        );
         let rule = Enrichment(
             self.settings.runs_per_level.unwrap_or(composition.initial_runs.div_ceil(5)),
         );

@@ -11,6 +11,8 @@ use crate::evaluate::Evaluator;
 use crate::posterior::Estimate;
 use crate::surrogate::{Kriging, Surrogate};
 
+const USUAL_SAMPLES: usize = 5000;
+
 /// Subset simulation whose thresholds are learned from the conditional acceptance rate curve (Wang
 /// and Shafieezadeh). The curve's value and band at each step are in the posterior's levels.
 ///
@@ -36,7 +38,7 @@ impl Default for BusSsak {
         Self {
             surrogate: gaussian_kriging(),
             shared: Shared { checks: crate::tuning::papers::SSAK_CHECKS, ..Shared::default() },
-            settings: Settings { samples_per_level: 5000, tolerance: 0.01 },
+            settings: Settings { samples_per_level: USUAL_SAMPLES, tolerance: 0.01 },
         }
     }
 }
@@ -50,8 +52,8 @@ impl<S> BusSsak<S> {
         self
     }
 
-    /// The limit on Γ, the accepted count's sd over its mean, from 0.0001 to 1. Γ falls with the
-    /// root of the samples per level. Default: 0.01.
+    /// The limit on Γ, the accepted count's sd over its mean, from 0.0001 to 1. Γ is scaled to
+    /// 5,000 samples, so that the limit asks the same of the surrogate with any number. Default: 0.01.
     pub fn level_tolerance(mut self, tolerance: f64) -> Self {
         self.settings.tolerance = tolerance;
         self
@@ -63,7 +65,9 @@ impl Rule for Settings {
     fn judge(&self, population: &Population<'_>, bound: f64) -> Verdict {
         let threshold = population.threshold_at_rate(LEVEL_PROBABILITY, bound);
         let rate = population.acceptance_rate(threshold);
-        let gamma = rate.sd / rate.mean.max(f64::MIN_POSITIVE);
+        // Γ falls with the root of the samples however poor the surrogate is, so it is scaled to a fixed number.
+        let scale = (population.values.len() as f64 / USUAL_SAMPLES as f64).sqrt();
+        let gamma = scale * rate.sd / rate.mean.max(f64::MIN_POSITIVE);
         Verdict {
             threshold,
             excess: gamma / self.tolerance,
@@ -87,8 +91,16 @@ impl<S: Surrogate + Clone> Method for BusSsak<S> {
     fn run(&self, evaluator: &mut Evaluator<'_>) -> Result<Estimate, Error> {
         self.validate(evaluator.dimension())?;
         let settings = &self.settings;
-        self.shared.composition(10, Levels::Nested).run(evaluator, &self.surrogate, |driver| {
-            driver.pursue(&mut Descent::new(settings, Levels::Nested, settings.samples_per_level))
-        })
+        self.shared.composition(10, Levels::Nested, settings.samples_per_level).run(
+            evaluator,
+            &self.surrogate,
+            |driver| {
+                driver.pursue(&mut Descent::new(
+                    settings,
+                    Levels::Nested,
+                    settings.samples_per_level,
+                ))
+            },
+        )
     }
 }

@@ -149,7 +149,7 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
                 Some(evidence_variation_bound.map_or(bound, |own: f64| own.max(bound)));
             Ok(())
         };
-        let composition = self.shared.composition(10, Levels::Nested);
+        let composition = self.shared.composition(10, Levels::Nested, settings.samples_per_level);
         let estimate = composition.run_and_inspect(evaluator, &self.surrogate, learn, integrate)?;
         Ok(Estimate { evidence_variation_bound, ..estimate })
     }

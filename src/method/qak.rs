@@ -53,9 +53,9 @@ impl Default for Qak {
 shared_setters!(Qak, surrogate: "[`Kriging`] with the Gaussian kernel", initial_runs: "10 and 2 per input, up to 100");
 
 impl<S> Qak<S> {
-    /// Fits this autoencoder to the parameters' own values in the prior's order, such as a field
-    /// along its line. There may be up to 2,000 of them. A later [`surrogate`](Self::surrogate) is
-    /// fitted to those values too.
+    /// Fits Kriging to this autoencoder's code of the parameters' own values in the prior's order, such as a field
+    /// along its line. There may be up to 2,000 of them. The code is trained once, on 4,000 draws of the prior and the
+    /// first design's runs. A later [`surrogate`](Self::surrogate) is fitted to the values themselves.
     pub fn autoencoder(mut self, autoencoder: Autoencoder) -> Qak<Autoencoder> {
         self.settings.space = Space::Parameters;
         self.surrogate(autoencoder)
@@ -127,8 +127,11 @@ impl<S: Surrogate + Clone> Method for Qak<S> {
                 1..=MAX_SIGNAL,
             )?;
         }
-        let composition =
-            self.shared.composition((10 + 2 * evaluator.dimension()).min(100), settings.levels);
+        let composition = self.shared.composition(
+            (10 + 2 * evaluator.dimension()).min(100),
+            settings.levels,
+            settings.samples,
+        );
         Composition { space: settings.space, ..composition }.run(
             evaluator,
             &self.surrogate,

@@ -1,9 +1,10 @@
 //! What the papers' surrogate methods share: their settings, and the steps around each one's own learning.
 
 use super::choices::by_choice;
-use crate::active::conclusion::{FinalSampler, conclude};
+use crate::active::conclusion::{FinalSampler, conclude, conclude_unverified};
 use crate::active::design::Design;
 use crate::active::driver::{Driver, Interruption};
+use crate::active::emulator::AnySurrogate;
 use crate::active::goal::accuracy::{AccuratePosterior, Standard};
 use crate::active::goal::initial::InitialDesign;
 use crate::active::goal::levels::Levels;
@@ -12,7 +13,7 @@ use crate::active::space::{InputTransform, Space};
 use crate::active::validation::Checks;
 use crate::error::{Error, count_within};
 use crate::evaluate::Evaluator;
-use crate::posterior::Estimate;
+use crate::posterior::{Estimate, Phases, Warning};
 use crate::sampler::MAX_COORDINATES;
 use crate::surrogate::{Kernel, Kriging, Surrogate};
 use crate::tuning::papers as tuning;
@@ -23,11 +24,12 @@ pub(super) const MAX_DIMENSION: usize = 30;
 pub(super) struct Shared {
     pub initial_runs: Option<usize>,
     pub checks: usize,
+    pub is_as_published: bool,
 }
 
 impl Default for Shared {
     fn default() -> Self {
-        Self { initial_runs: None, checks: tuning::CHECKS }
+        Self { initial_runs: None, checks: tuning::CHECKS, is_as_published: false }
     }
 }
 
@@ -48,14 +50,21 @@ impl Shared {
         count_within("checks", self.checks, 0..=1000)
     }
 
-    /// For a method that learns on these `levels`, and samples as they do.
-    pub(super) fn composition(&self, default_runs: usize, levels: Levels) -> Composition {
+    /// For a method that learns on these `levels` of so many `samples`, and samples as they do.
+    pub(super) fn composition(
+        &self,
+        default_runs: usize,
+        levels: Levels,
+        samples: usize,
+    ) -> Composition {
         Composition {
             initial_runs: self.initial_runs.unwrap_or(default_runs),
             space: Space::Standard,
             surrogate_tolerance: tuning::SURROGATE_TOLERANCE,
             sampling_tolerance: tuning::SAMPLING_TOLERANCE,
-            checks: self.checks,
+            checks: if self.is_as_published { 0 } else { self.checks },
+            is_as_published: self.is_as_published,
+            candidates: (levels == Levels::One).then_some(samples),
             sampler: if levels == Levels::One {
                 FinalSampler::Rejection
             } else {
@@ -77,6 +86,9 @@ pub(super) struct Composition {
     pub sampling_tolerance: f64,
     pub checks: usize,
     pub sampler: FinalSampler,
+    pub is_as_published: bool,
+    /// The prior draws that the paper accepts or rejects, if it takes no subsets.
+    pub candidates: Option<usize>,
 }
 
 impl Composition {
@@ -101,20 +113,61 @@ impl Composition {
             Some(_) => tuning::MAX_RUNS,
             None => self.initial_runs + tuning::DEFAULT_RUNS,
         };
-        by_choice(evaluator, &[], |evaluator, prior| {
-            let design =
-                Design::new(InputTransform::new(prior, self.space), Response::LnLikelihood);
-            let mut driver = Driver::new(evaluator, design, Some(surrogate), limit)?;
+        let (before, mut learning, mut verification_calls) = (evaluator.calls(), 0, 0);
+        let mut estimate = by_choice(evaluator, &[], |evaluator, prior| {
+            let kriging = gaussian_kriging();
+            let autoencoder =
+                surrogate.as_autoencoder().filter(|_| self.space == Space::Parameters);
+            let (space, regression): (_, &dyn AnySurrogate<'_>) = if autoencoder.is_some() {
+                (Space::Standard, &kriging)
+            } else {
+                (self.space, surrogate)
+            };
+            let design = Design::new(InputTransform::new(prior, space), Response::LnLikelihood);
+            let mut driver = Driver::new(evaluator, design, Some(regression), limit)?;
             let mut first =
                 InitialDesign::new(&driver.emulator.design, self.initial_runs, &mut driver.streams);
-            let mut verification = AccuratePosterior::new(self.standard());
+            if self.is_as_published {
+                first.spread = 1.0;
+            }
             let outcome = driver
                 .pursue(&mut first)
-                .and_then(|()| learn(&mut driver))
-                .and_then(|()| driver.pursue(&mut verification))
-                .and_then(|()| inspect(&mut driver));
-            Ok(conclude(&mut driver, &mut verification, outcome, self.sampler)?.0)
-        })
+                .and_then(|()| autoencoder.map_or(Ok(()), |own| driver.encode_inputs(own)));
+            let designed = driver.evaluator.calls();
+            let outcome = outcome.and_then(|()| learn(&mut driver));
+            let mut learned = driver.evaluator.calls();
+            // BUAK-AIS has no other learning than the verification's refinements.
+            let is_verification_its_own = matches!(self.sampler, FinalSampler::Verification { .. });
+            let estimate = if self.is_as_published && !is_verification_its_own {
+                let outcome = outcome.and_then(|()| inspect(&mut driver));
+                conclude_unverified(&mut driver, outcome, self.candidates)?
+            } else {
+                let mut verification = AccuratePosterior::new(self.standard());
+                let outcome = outcome
+                    .and_then(|()| driver.pursue(&mut verification))
+                    .and_then(|()| inspect(&mut driver));
+                if is_verification_its_own {
+                    learned = driver.evaluator.calls().min(
+                        learned + verification.refinements * driver.evaluator.likelihoods().len(),
+                    );
+                }
+                conclude(&mut driver, &mut verification, outcome, self.sampler)?.0
+            };
+            learning += learned - designed;
+            verification_calls += driver.evaluator.calls() - learned;
+            Ok(estimate)
+        })?;
+        // Runs of an alternative that only failed, or of a model that needs no surrogate, count as its design.
+        estimate.phases = Some(Phases {
+            design: evaluator.calls() - before - learning - verification_calls,
+            learning,
+            verification: verification_calls,
+        });
+        if self.is_as_published {
+            (estimate.accuracy, estimate.coverage) = (None, None);
+            estimate.warnings.push(Warning::Unverified);
+        }
+        Ok(estimate)
     }
 
     fn standard(&self) -> Standard {
@@ -161,6 +214,14 @@ macro_rules! shared_setters {
             #[doc = concat!("The size of the first design, from 2 to 1,000. Default: ", $runs, ".")]
             pub fn initial_runs(mut self, runs: usize) -> Self {
                 self.shared.initial_runs = Some(runs);
+                self
+            }
+
+            /// Uses only the paper's first design, learning function and stopping rule, as a baseline. No
+            /// run then tests the surrogate, so a converged result may be wrong, and carries
+            /// [`Warning::Unverified`](crate::Warning::Unverified).
+            pub fn as_published(mut self) -> Self {
+                self.shared.is_as_published = true;
                 self
             }
 

@@ -4,6 +4,7 @@ mod axis;
 mod bands;
 mod canvas;
 mod corner;
+mod field;
 mod learning;
 mod limit_state;
 

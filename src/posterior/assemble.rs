@@ -36,6 +36,7 @@ impl Posterior {
             mut warnings,
             is_verified: _,
             source_surrogates,
+            phases,
         } = estimate;
         let dimension = evaluator.dimension();
         same_length(
@@ -97,6 +98,7 @@ impl Posterior {
             evidence_variation_bound,
             calls: evaluator.calls(),
             derivative_calls: evaluator.derivative_calls(),
+            phases,
             batches: evaluator.batches(),
             failed_runs: evaluator.failed_runs(),
             route,

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::Posterior;
+use super::{Phases, Posterior};
 use crate::prior::Kind;
 
 /// The likeliest values of a choice or a whole number that are listed.
@@ -57,6 +57,12 @@ impl fmt::Display for Posterior {
         let shares =
             if each.is_empty() { String::new() } else { format!(" ({})", each.join(" + ")) };
         writeln!(f, "model calls  {}{shares}", self.calls)?;
+        if let Some(Phases { design, learning, verification }) = self.phases {
+            writeln!(
+                f,
+                "of those     {design} for the design, {learning} for learning, {verification} for verification"
+            )?;
+        }
         if self.derivative_calls > 0 {
             writeln!(f, "derivatives  {}", self.derivative_calls)?;
         }

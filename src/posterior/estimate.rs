@@ -1,6 +1,6 @@
 //! What a method hands back.
 
-use super::{Accuracy, Correction, Coverage, Route, Status, TrainedSurrogate, Warning};
+use super::{Accuracy, Correction, Coverage, Phases, Route, Status, TrainedSurrogate, Warning};
 use crate::sampler::Sample;
 use crate::sampler::rejection::Rejection;
 
@@ -16,6 +16,7 @@ pub struct Estimate {
     pub(crate) surrogate: Option<TrainedSurrogate>,
     /// Each source's own, if there are several.
     pub(crate) source_surrogates: Vec<Option<TrainedSurrogate>>,
+    pub(crate) phases: Option<Phases>,
     pub(crate) accuracy: Option<Accuracy>,
     pub(crate) coverage: Option<Coverage>,
     /// Whether a surrogate passed its checks, so that sampling the model itself could do no better.
@@ -84,6 +85,7 @@ impl Estimate {
             is_verified: false,
             surrogate: None,
             source_surrogates: Vec::new(),
+            phases: None,
             accuracy: None,
             coverage: None,
             correction: None,

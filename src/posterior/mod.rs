@@ -16,7 +16,7 @@ pub(crate) use display::{printable, write_table};
 pub use estimate::Estimate;
 pub use modes::Mode;
 pub(crate) use modes::separate;
-pub use route::{Correction, Route};
+pub use route::{Correction, Phases, Route};
 pub use status::{Status, Warning};
 pub(crate) use trained::{RegionRecord, SurrogateRecord};
 pub use trained::{Source, TrainedSurrogate};
@@ -69,6 +69,7 @@ pub struct Posterior {
     pub(crate) kinds: Vec<Kind>,
     pub(crate) sources: Vec<Source>,
     pub(crate) derivative_calls: usize,
+    pub(crate) phases: Option<Phases>,
 }
 
 impl Posterior {
@@ -191,6 +192,11 @@ impl Posterior {
     /// The calls of a [`Differentiable`](crate::Differentiable) model's Jacobian or adjoint. They are not among the model calls.
     pub fn derivative_calls(&self) -> usize {
         self.derivative_calls
+    }
+
+    /// The calls of a paper's surrogate method, by their purpose. `None` for other methods.
+    pub fn calls_by_phase(&self) -> Option<Phases> {
+        self.phases
     }
 
     /// The number of batches in which the calls were made. With enough threads, each takes one run's time.

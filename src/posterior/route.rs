@@ -1,4 +1,4 @@
-//! What `Auto` reports of its own work.
+//! What a method reports of its own work.
 
 use std::fmt;
 
@@ -28,6 +28,18 @@ impl fmt::Display for Route {
             Self::SubsetSimulation => "subset simulation of the model itself",
         })
     }
+}
+
+/// What the calls of a paper's surrogate method were made for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Phases {
+    /// The first design.
+    pub design: usize,
+    /// The paper's own learning, up to its stopping rule.
+    pub learning: usize,
+    /// The verification and the checks that this library adds.
+    pub verification: usize,
 }
 
 /// What the runs of [`Auto::correction`](crate::Auto::correction) showed of the surrogate.

@@ -109,6 +109,8 @@ pub enum Warning {
         /// The searches made.
         climbs: usize,
     },
+    /// The method ran `as_published()`. Its status says only whether the paper's own stopping rule was met.
+    Unverified,
 }
 
 impl Warning {
@@ -148,7 +150,8 @@ impl fmt::Display for Warning {
                 )
             }
             Self::FlatLikelihood => f.write_str("every run gave the same ln L: the data say nothing, or the runs missed where they point"),
-            Self::UnusedRuns { count } => {
+            Self::Unverified => f.write_str("only the paper's own stopping rule was applied: no run has tested the surrogate, or looked for other modes"),
+Self::UnusedRuns { count } => {
                 write!(f, "{count} earlier runs were not used: a surrogate takes up to 1,000 that the prior allows, and a sampler none")
             }
             Self::PoorFit { probability } => {

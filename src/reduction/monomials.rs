@@ -2,16 +2,12 @@
 
 use faer::{Mat, MatRef};
 
-use crate::numerics::points::max;
 use crate::numerics::weights::mean_and_sd;
-
-/// Beyond this many times the farthest training point, the terms stop growing.
-const REACH: f64 = 1.2;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Monomials {
-    /// Each coordinate's mean, its sd, and its largest standardised size.
-    scales: Vec<[f64; 3]>,
+    /// Each coordinate's mean and sd.
+    scales: Vec<[f64; 2]>,
     /// Each term's factors, in rising order.
     terms: Vec<Vec<usize>>,
 }
@@ -26,13 +22,7 @@ impl Monomials {
         let scale = |axis: usize| {
             let values: Vec<f64> = points.col(axis).iter().copied().collect();
             let (mean, sd) = mean_and_sd(&values, weights);
-            let sd = sd.max(1e-100);
-            [
-                mean,
-                sd,
-                REACH
-                    * max(&values.iter().map(|own| ((own - mean) / sd).abs()).collect::<Vec<_>>()),
-            ]
+            [mean, sd.max(1e-12)]
         };
         let (mut terms, mut next) = (vec![Vec::new()], 0);
         while let Some(term) = terms.get(next).filter(|own| own.len() < highest).cloned() {
@@ -52,8 +42,8 @@ impl Monomials {
     pub(super) fn at(&self, points: MatRef<'_, f64>, along: Option<usize>) -> Mat<f64> {
         let mut values = Mat::zeros(points.nrows(), self.terms.len());
         let standardised = Mat::from_fn(points.ncols(), points.nrows(), |axis, point| {
-            let [mean, sd, reach] = self.scales[axis];
-            ((points[(point, axis)] - mean) / sd).max(-reach).min(reach)
+            let [mean, sd] = self.scales[axis];
+            (points[(point, axis)] - mean) / sd
         });
         for (column, term) in self.terms.iter().enumerate() {
             let power = along.map_or(1, |axis| term.iter().filter(|&&own| own == axis).count());

@@ -8,6 +8,7 @@ mod kriging;
 mod pc_kriging;
 
 pub use autoencoder::Autoencoder;
+pub(crate) use autoencoder::Encoder;
 pub use basis::Trend;
 pub use chaos::{PolynomialChaos, Polynomials};
 pub(crate) use kriging::classifier::{Chance, Classifier};
@@ -83,6 +84,11 @@ pub trait Surrogate: Send + Sync {
     /// For each training point, its output minus the mean predicted from all the other points, and
     /// that prediction's variance. Methods use it to choose a scale for `ln L`, if it is offered.
     fn leave_one_out(&self) -> Option<Vec<(f64, f64)>> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn as_autoencoder(&self) -> Option<&Autoencoder> {
         None
     }
 }

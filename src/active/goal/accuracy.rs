@@ -65,6 +65,8 @@ pub(crate) struct AccuratePosterior {
     /// The runs for which the posterior has been lost, and those that fell outside it.
     lost_for: usize,
     outside: usize,
+    /// The runs that were chosen to lower the error, and not to test it.
+    pub refinements: usize,
 }
 
 impl AccuratePosterior {
@@ -82,6 +84,7 @@ impl AccuratePosterior {
             has_idled: false,
             lost_for: 0,
             outside: 0,
+            refinements: 0,
         }
     }
 
@@ -262,6 +265,7 @@ impl<'a> Goal<'a> for AccuratePosterior {
         let outcome =
             |(&(aim, prediction), run)| Ok((aim, compare(emulator, *best, run, prediction)?));
         let batch: Vec<_> = planned.iter().zip(runs).map(outcome).collect::<Result<_, Error>>()?;
+        self.refinements += batch.iter().filter(|own| own.0 == Aim::Refine).count();
         self.was_surprised = batch.iter().any(|(_, own)| own.is_surprise);
         self.outside +=
             batch.iter().filter(|(aim, own)| *aim == Aim::Refine && own.is_outside).count();

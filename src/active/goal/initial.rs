@@ -21,6 +21,8 @@ pub(crate) struct InitialDesign {
     /// The runs of the first batch, which earlier runs reduce.
     first: usize,
     has_begun: bool,
+    /// The factor by which the first batch is wider than the prior.
+    pub spread: f64,
     /// The runs that must have worked.
     fewest: usize,
     sequence: Sobol,
@@ -34,6 +36,7 @@ impl InitialDesign {
         Self {
             first: size.saturating_sub(design.working().count()),
             has_begun: false,
+            spread: tuning::spread(design.dimension()),
             fewest: if design.response.has_outputs() { design.terms() + 2 } else { FEWEST_TO_FIT },
             sequence: Sobol::new(design.dimension(), &mut streams.stream()),
             error: None,
@@ -89,8 +92,7 @@ impl<'a> Goal<'a> for InitialDesign {
         _: &mut Streams,
     ) -> Result<Vec<f64>, Error> {
         let (design, dimension) = (&emulator.design, emulator.design.dimension());
-        let (count, spread) =
-            if self.has_begun { (size, 1.0) } else { (self.first, tuning::spread(dimension)) };
+        let (count, spread) = if self.has_begun { (size, 1.0) } else { (self.first, self.spread) };
         self.has_begun = true;
         let (mut points, mut repeats) = (Vec::new(), 0);
         while points.len() < count * dimension {

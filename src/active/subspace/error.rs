@@ -7,7 +7,7 @@
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::fit::{precision_with_noise, trace_of_product};
+use super::fit::{precision_with_noise, row_products, trace_of_product};
 use super::latent::{Draws, Latent};
 use crate::active::design::Design;
 use crate::numerics::matrix::product;
@@ -28,6 +28,8 @@ pub(super) struct Errors {
     /// The sd of the change in `ln L` from what the regression leaves, after the informed directions have
     /// made up for what they can. If that is no noise after all, no mean is off by more than so many sds.
     pub residual_effect: f64,
+    /// The mean and sd of each quantity.
+    moments: Vec<(f64, f64)>,
 }
 
 /// `g` at each draw. The likelihood's own slope and `Σ⁻¹ε` both have that mean, and under Gaussian noise this blend is exact.
@@ -44,39 +46,46 @@ fn smoothed_slopes(latent: &Latent<'_>, draws: &Draws, precision: &Mat<f64>) -> 
     )
 }
 
-/// The covariance of the outputs under the prior, if the regression had its mean slopes in the posterior.
-fn linearised_covariance(latent: &Latent<'_>, draws: &Draws, weights: &[f64]) -> Mat<f64> {
-    let (chosen, bent) = (thinned(weights, SLOPE_DRAWS, 0.5), latent.fit.ridge.directions.ncols());
-    let mut covariance = product(latent.loadings.as_ref(), latent.loadings.transpose());
-    for axis in 0..bent {
+/// The mean over the posterior of `tr(((I + S)⁻¹Σ)²)`, where `S` is the outputs' covariance under the prior if the
+/// regression kept its local slopes. On a plateau those are small, and make up for nothing.
+fn squared_residual_share(latent: &Latent<'_>, draws: &Draws, weights: &[f64]) -> f64 {
+    let (bent, residual) = (latent.fit.ridge.directions.ncols(), &latent.fit.residual);
+    let linear = product(latent.loadings.as_ref(), latent.loadings.transpose());
+    let term = |&(draw, weight): &(usize, f64)| {
         let [up, down] = [STEP, -STEP].map(|step| {
-            let moved = Mat::from_fn(chosen.len(), bent, |i, j| {
-                draws.variables[(chosen[i].0, j)] + step * f64::from(j == axis)
-            });
-            latent.along_directions(moved.as_ref())
+            latent.along_directions(
+                Mat::from_fn(bent, bent, |i, j| {
+                    draws.variables[(draw, j)] + step * f64::from(i == j)
+                })
+                .as_ref(),
+            )
         });
-        let slopes = Mat::from_fn(up.nrows(), up.ncols(), |i, j| {
-            chosen[i].1.sqrt() * (up[(i, j)] - down[(i, j)]) / (2.0 * STEP)
-        });
-        covariance += product(slopes.transpose(), slopes.as_ref());
-    }
-    covariance
-}
-
-fn row_products(first: &Mat<f64>, second: &Mat<f64>) -> Vec<f64> {
-    let mut sums = vec![0.0; first.nrows()];
-    for output in 0..first.ncols() {
-        let pairs = first.col_as_slice(output).iter().zip(second.col_as_slice(output));
-        sums.iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum += a * b);
-    }
-    sums
+        let slopes = (up - down) * (0.5 / STEP);
+        let share = product(
+            precision_with_noise(&(product(slopes.transpose(), slopes.as_ref()) + &linear))
+                .as_ref(),
+            residual.as_ref(),
+        );
+        weight * trace_of_product(&share, &share)
+    };
+    thinned(weights, if bent > 0 { SLOPE_DRAWS } else { 1 }, 0.5)
+        .par_iter()
+        .map(term)
+        .collect::<Vec<_>>()
+        .iter()
+        .sum()
 }
 
 impl Errors {
     pub(super) fn new(design: &Design<'_>, latent: &Latent<'_>, draws: &Draws) -> Self {
         let (fit, weights) = (latent.fit, draws.sample.weights());
         if weights.is_empty() {
-            return Self { error: f64::MAX, ln_evidence_error: 0.0, residual_effect: f64::MAX };
+            return Self {
+                error: f64::MAX,
+                ln_evidence_error: 0.0,
+                residual_effect: f64::MAX,
+                moments: Vec::new(),
+            };
         }
         let precision = precision_with_noise(&fit.residual);
         let (slopes, predicted) =
@@ -118,25 +127,33 @@ impl Errors {
             let standard: Vec<f64> =
                 values.iter().map(|own| if sd > 0.0 { (own - mean) / sd } else { 0.0 }).collect();
             let squares: Vec<f64> = standard.iter().map(|z| 0.5 * (z * z - 1.0)).collect();
-            jackknife(&standard, true).max(jackknife(&squares, true))
+            (jackknife(&standard, true).max(jackknife(&squares, true)), (mean, sd))
         };
-        let errors: Vec<f64> = (0..count).into_par_iter().map(of_parameter).collect();
+        let (errors, moments): (Vec<f64>, Vec<_>) =
+            (0..count).into_par_iter().map(of_parameter).unzip();
         let evidence = jackknife(&vec![1.0; weights.len()], false);
 
         let mean = column_means(slopes.as_ref(), &weights);
         let mean = Mat::from_fn(mean.len(), 1, |i, _| mean[i]);
-        let share = product(
-            precision_with_noise(&linearised_covariance(latent, draws, &weights)).as_ref(),
-            fit.residual.as_ref(),
-        );
         let variance = trace_of_product(&product(mean.as_ref(), mean.transpose()), &fit.residual)
-            + 0.5 * trace_of_product(&share, &share);
+            + 0.5 * squared_residual_share(latent, draws, &weights)
+            + fit.unevenness;
         let variance = if variance.is_finite() { variance.max(0.0) } else { f64::MAX };
         Self {
             error: max(&errors).max(EVIDENCE_WEIGHT * evidence),
             // A residual that is not normal changes `ln Z` in the second order.
             ln_evidence_error: evidence.hypot(0.5 * variance).min(1e6),
             residual_effect: variance.sqrt(),
+            moments,
         }
+    }
+
+    /// The largest change since an `earlier` posterior: of a mean, in sds, or of an sd, as a share.
+    pub(super) fn drift(&self, earlier: &Self) -> f64 {
+        let change = |(now, then): (&(f64, f64), &(f64, f64))| {
+            (now.0 - then.0).abs().max((now.1 - then.1).abs()) / now.1.min(then.1)
+        };
+        // `max` passes over the NaN of a constant.
+        self.moments.iter().zip(&earlier.moments).map(change).fold(0.0, f64::max)
     }
 }

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::table::Table;
 use crate::active::design::Design;
 use crate::numerics::matrix::product;
+use crate::numerics::weights::mean_and_sd;
 use crate::reduction::directions::spectrum;
 use crate::reduction::ridge::{Regression, Ridge, Shape, deviations, weighted};
 use crate::tuning::subspace as tuning;
@@ -20,6 +21,8 @@ pub(super) struct Fit {
     pub replicates: Vec<(Ridge, Mat<f64>)>,
     /// The mean square of the errors at runs that were left out, which includes the fit's own.
     held_out: Mat<f64>,
+    /// See [`unevenness`].
+    pub unevenness: f64,
 }
 
 /// `V f(Λ) Vᵀ` of a symmetric matrix, in which eigenvalues that are not positive count as zero and must map to zero.
@@ -64,6 +67,32 @@ fn shares(weights: &[f64], without: Option<usize>) -> Vec<f64> {
     kept().map(|weight| weight / total).collect()
 }
 
+/// How far the variance of the residuals' term of `ln L` exceeds twice that of normal ones. A residual that is large
+/// at a few runs only is a misfit of the regression there, and no noise.
+fn unevenness(residuals: &Mat<f64>, weights: &[f64]) -> f64 {
+    let covariance = moment(residuals, residuals, weights);
+    let precision = precision_with_noise(&covariance);
+    let (pulls, share) = (
+        product(residuals.as_ref(), precision.as_ref()),
+        product(precision.as_ref(), covariance.as_ref()),
+    );
+    let terms: Vec<f64> =
+        row_products(residuals, &pulls).into_iter().map(|own| 0.5 * own).collect();
+    // Far runs have little weight, and large residuals that say nothing of the posterior.
+    let squared: Vec<f64> = weights.iter().map(|weight| weight * weight).collect();
+    let (_, sd) = mean_and_sd(&terms, &shares(&squared, None));
+    (sd * sd - trace_of_product(&share, &share)).max(0.0)
+}
+
+pub(super) fn row_products(first: &Mat<f64>, second: &Mat<f64>) -> Vec<f64> {
+    let mut sums = vec![0.0; first.nrows()];
+    for output in 0..first.ncols() {
+        let pairs = first.col_as_slice(output).iter().zip(second.col_as_slice(output));
+        sums.iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum += a * b);
+    }
+    sums
+}
+
 impl Fit {
     pub(super) fn new(table: &Table, weights: &[f64]) -> Option<Self> {
         let (runs, all) = (table.for_regression(), shares(weights, None));
@@ -105,7 +134,13 @@ impl Fit {
             let changes =
                 (0..tuning::FOLDS).map(|fold| covariance(&shares(weights, Some(fold))) - &residual);
             let replicates = ridges.into_iter().zip(changes).collect();
-            Some(Self { ridge, residual, replicates, held_out: moment(&missed, &missed, &all) })
+            Some(Self {
+                ridge,
+                residual,
+                replicates,
+                held_out: moment(&missed, &missed, &all),
+                unevenness: unevenness(&left, &all),
+            })
         };
         let is_better = |new: &Self, old: &Self| {
             new.loss() < old.loss() - tuning::SHAPE_MARGIN * old.loss().min(1.0)

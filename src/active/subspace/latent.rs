@@ -20,7 +20,7 @@ use crate::numerics::weights::thinned;
 
 use crate::optimise::newton::{Expansion, Objective, ascend, differenced};
 use crate::reduction::directions::spectrum;
-use crate::reduction::ridge::{column_means, deviations};
+
 use crate::sampler::mixture::{Component, Mixture};
 use crate::sampler::tempered::Tempering;
 use crate::sampler::{Sample, Target};
@@ -28,6 +28,8 @@ use crate::tuning::{NEGLIGIBLE_LN_MASS, sampling, subspace as tuning};
 
 /// The points that are decoded together.
 const BLOCK: usize = 256;
+/// The edge of the prior, in sds.
+const FAR: f64 = 4.0;
 
 pub(super) struct Latent<'l> {
     design: &'l Design<'l>,
@@ -167,7 +169,14 @@ impl<'l> Latent<'l> {
             start.resize(self.width(), 0.0);
             start
         };
-        (0..count).map(start).collect()
+        let mut starts: Vec<Vec<f64>> = (0..count).map(start).collect();
+        // A fold may lead to a mode further out than any run.
+        for (axis, end) in (0..coordinates.ncols()).flat_map(|axis| [(axis, -FAR), (axis, FAR)]) {
+            let mut start = starts[0].clone();
+            start[axis] = end;
+            starts.push(start);
+        }
+        starts
     }
 
     /// Laplace's approximation at each mode, with a share that follows its mass.
@@ -282,32 +291,6 @@ impl<'l> Latent<'l> {
     fn width(&self) -> usize {
         let (bent, linear) = self.sizes();
         (bent + linear + self.free.len()).max(1)
-    }
-}
-
-impl Draws {
-    /// The weight of a run at each row of `inputs`. It is one among the draws' predicted outputs, and
-    /// beyond them it falls as the variance of a quadratic residual grows.
-    pub(super) fn weights_of(&self, fit: &Fit, inputs: MatRef<'_, f64>) -> Vec<f64> {
-        let (drawn, weights) = (fit.ridge.predict(self.inputs.as_ref()), self.sample.weights());
-        let (centre, spread) =
-            (column_means(drawn.as_ref(), &weights), deviations(drawn.as_ref(), &weights));
-        let (variances, vectors) = spectrum(
-            &product(spread.transpose(), spread.as_ref()),
-            tuning::LEAST_OUTPUT_SD.powi(2),
-        );
-        let predicted = fit.ridge.predict(inputs);
-        let offsets =
-            Mat::from_fn(predicted.nrows(), centre.len(), |i, j| predicted[(i, j)] - centre[j]);
-        let whitened = product(
-            offsets.as_ref(),
-            scaled_columns(&vectors, |j| variances[j].sqrt().recip()).as_ref(),
-        );
-        let limit = tuning::local_square(variances.len());
-        whitened
-            .row_iter()
-            .map(|own| (limit / own.squared_norm_l2()).min(1.0).powi(2).max(tuning::LEAST_WEIGHT))
-            .collect()
     }
 }
 

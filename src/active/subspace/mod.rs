@@ -7,6 +7,7 @@ mod error;
 mod fit;
 pub(crate) mod jacobian;
 mod latent;
+mod locality;
 mod table;
 
 use std::ops::Range;
@@ -49,10 +50,11 @@ pub(crate) struct InformedPosterior<'a> {
     prior_rounds: usize,
     explored: usize,
     unexplained: f64,
-    /// The last round's runs, if they matched their predictions.
+    /// The last round's number of draws from the posterior, and those runs if they matched their predictions and left it as it was.
+    drawn: usize,
     confirming: Range<usize>,
-    /// The fits in a row that had enough runs, and yet left too much unexplained.
-    setbacks: usize,
+    /// The fits in a row that had enough runs, and yet left too much unexplained, and the effect of that at the first.
+    setbacks: (usize, f64),
     /// Why no more runs can help.
     obstacle: Option<String>,
 }
@@ -70,8 +72,9 @@ impl<'a> InformedPosterior<'a> {
             prior_rounds: 0,
             explored: 0,
             unexplained: 1.0,
+            drawn: 0,
             confirming: 0..0,
-            setbacks: 0,
+            setbacks: (0, f64::INFINITY),
             obstacle: None,
         }
     }
@@ -126,10 +129,15 @@ impl<'a> InformedPosterior<'a> {
         let latent = Latent::new(design, &self.density, &table, &fit);
         let draws = latent.draw(EFFECTIVE_SIZE, streams)?;
         let errors = Errors::new(design, &latent, &draws);
-        let new = draws.weights_of(&fit, table.inputs.as_ref());
+        let new = locality::run_weights(&table, &fit, &draws);
         let moved: f64 = new.iter().zip(&weights).map(|(new, old)| (new - old).abs()).sum();
         table.runs.iter().zip(new).for_each(|(&run, weight)| self.weights[run] = weight);
         let local = self.local_runs(&table);
+        if self.learned.as_ref().is_some_and(|earlier| {
+            errors.drift(&earlier.errors) > tuning::SAMPLING_DRIFT + self.tolerance
+        }) {
+            self.confirming = 0..0;
+        }
         self.learned = Some(Learned { table, fit, draws, errors });
         Ok(moved / local)
     }
@@ -228,8 +236,13 @@ impl<'a> Goal<'a> for InformedPosterior<'_> {
         };
         let is_setback = self.has_enough_runs(learned)
             && learned.errors.residual_effect > tuning::MAX_RESIDUAL_EFFECT;
-        self.setbacks = if is_setback { self.setbacks + 1 } else { 0 };
-        if self.setbacks >= tuning::MAX_SETBACKS {
+        let has_gained = learned.errors.residual_effect < tuning::HEADWAY * self.setbacks.1;
+        self.setbacks = match (is_setback, has_gained) {
+            (false, _) => (0, f64::INFINITY),
+            (true, true) => (1, learned.errors.residual_effect),
+            (true, false) => (self.setbacks.0 + 1, self.setbacks.1),
+        };
+        if self.setbacks.0 >= tuning::MAX_SETBACKS {
             self.obstacle = Some(format!(
                 "the posterior has no structure of few directions: what they leave of the outputs moves ln L by {:.2}",
                 learned.errors.residual_effect
@@ -279,20 +292,30 @@ impl<'a> Goal<'a> for InformedPosterior<'_> {
         let is_ready = learned.fit.is_exact()
             || (self.has_enough_runs(learned)
                 && learned.errors.error <= self.tolerance
-                && self.setbacks == 0);
+                && self.setbacks.0 == 0);
         let missing = (self.needed as f64 - self.local_runs(&learned.table)).max(0.0) as usize;
         let count = if is_ready { tuning::CHECKS } else { missing.max(self.step) };
         let sample = &learned.draws.sample;
+        let probes = locality::beyond_the_ends(
+            &learned.fit,
+            &learned.draws,
+            &emulator.design.transform.axes,
+        );
+        let count =
+            (count + probes.len() / dimension).next_multiple_of(size) - probes.len() / dimension;
         let chosen = distinct_draws(
-            &sample.weights(),
-            count.next_multiple_of(size),
+            &locality::run_chances(&learned.fit, &learned.draws),
+            count,
             streams.stream().uniform(),
         );
-        Ok(gather(&sample.points, dimension, &chosen.iter().map(|own| own.0).collect::<Vec<_>>()))
+        let points =
+            gather(&sample.points, dimension, &chosen.iter().map(|own| own.0).collect::<Vec<_>>());
+        self.drawn = chosen.len();
+        Ok([points, probes].concat())
     }
 
     fn validate(&mut self, emulator: &Emulator<'a>, runs: Range<usize>) -> Result<(), Error> {
-        let design = &emulator.design;
+        let (design, runs) = (&emulator.design, runs.start..runs.end.min(runs.start + self.drawn));
         let came_true = self
             .learned
             .as_ref()

@@ -1,6 +1,7 @@
 //! A client of UM-Bridge's protocol 1.0.
 
 mod client;
+mod gradient;
 mod reply;
 
 use std::time::Duration;
@@ -11,7 +12,7 @@ use self::client::Client;
 use self::reply::{excerpt, number};
 use super::{MAX_RETRIES, refusal};
 use crate::error::{Error, count_within, within};
-use crate::likelihood::{Model, ModelError};
+use crate::likelihood::{Derivatives, Model, ModelError};
 use crate::prior::{self, Prior};
 
 const DAY: Duration = Duration::from_secs(86_400);
@@ -40,6 +41,7 @@ pub struct UmBridge {
     places: Option<Vec<usize>>,
     input_sizes: Vec<usize>,
     output_sizes: Vec<usize>,
+    has_gradients: bool,
 }
 
 /// Collects the settings of a [`UmBridge`] model.
@@ -53,6 +55,7 @@ pub struct UmBridgeBuilder {
     time_limit: Duration,
     retries: usize,
     max_reply_bytes: usize,
+    has_gradients: bool,
 }
 
 impl UmBridge {
@@ -66,6 +69,7 @@ impl UmBridge {
             time_limit: DAY,
             retries: 3,
             max_reply_bytes: 64 << 20,
+            has_gradients: false,
         }
     }
 
@@ -105,6 +109,12 @@ impl UmBridgeBuilder {
     /// doubles from a quarter of a second to half a minute. Default: 3.
     pub fn connection_retries(self, retries: usize) -> Self {
         Self { retries, ..self }
+    }
+
+    /// Uses the server's `Gradient` as the adjoint of a [`Differentiable`](crate::Differentiable) model.
+    /// A Jacobian takes a request for each output and each input vector. Default: not used.
+    pub fn gradients(self) -> Self {
+        Self { has_gradients: true, ..self }
     }
 
     /// The largest reply that is read. Default: 64 MiB.
@@ -151,8 +161,10 @@ impl UmBridgeBuilder {
                 excerpt(&info["models"].to_string())
             )));
         }
-        if ask("ModelInfo", Some(json!({ "name": name })))?["support"]["Evaluate"] != true {
-            return Err(refusal(format!("the model {name:?} does not support Evaluate")));
+        let features = ask("ModelInfo", Some(json!({ "name": name })))?;
+        let mut needed = ["Evaluate"].into_iter().chain(self.has_gradients.then_some("Gradient"));
+        if let Some(lacking) = needed.find(|&own| features["support"][own] != true) {
+            return Err(refusal(format!("the model {name:?} does not support {lacking}")));
         }
         let sizes = |route, key: &str| {
             let reply = ask(route, Some(json!({ "name": name, "config": config })))?;
@@ -167,12 +179,21 @@ impl UmBridgeBuilder {
         };
         let (input_sizes, output_sizes) =
             (sizes("InputSizes", "inputSizes")?, sizes("OutputSizes", "outputSizes")?);
-        Ok(UmBridge { client, name, config, places, input_sizes, output_sizes })
+        Ok(UmBridge {
+            client,
+            name,
+            config,
+            places,
+            input_sizes,
+            output_sizes,
+            has_gradients: self.has_gradients,
+        })
     }
 }
 
-impl Model for UmBridge {
-    fn evaluate(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
+impl UmBridge {
+    /// The input vectors of a request.
+    fn input(&self, parameters: &[f64]) -> Result<Vec<Vec<f64>>, ModelError> {
         let sent: Vec<f64> = match &self.places {
             Some(places) => {
                 places.iter().filter_map(|&place| parameters.get(place)).copied().collect()
@@ -188,8 +209,17 @@ impl Model for UmBridge {
             )));
         }
         let mut rest = sent.into_iter();
-        let input: Vec<Vec<f64>> =
-            self.input_sizes.iter().map(|&size| rest.by_ref().take(size).collect()).collect();
+        Ok(self.input_sizes.iter().map(|&size| rest.by_ref().take(size).collect()).collect())
+    }
+}
+
+impl Model for UmBridge {
+    fn supplied_derivatives(&self) -> Option<&dyn Derivatives> {
+        self.has_gradients.then_some(self)
+    }
+
+    fn evaluate(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
+        let input = self.input(parameters)?;
         let reply = self.client.request(
             "Evaluate",
             Some(&json!({ "name": self.name, "input": input, "config": self.config })),

@@ -1,8 +1,10 @@
 //! Kriging in the latent space of a convolutional autoencoder (Prentzas and Fragiadakis, sections 4 and 5).
 
+mod encoder;
 mod layer;
 mod network;
 
+pub(crate) use self::encoder::Encoder;
 use self::network::Network;
 use super::data::Data;
 use super::{Kriging, Surrogate};
@@ -80,6 +82,10 @@ impl Autoencoder {
 }
 
 impl Surrogate for Autoencoder {
+    fn as_autoencoder(&self) -> Option<&Autoencoder> {
+        Some(self)
+    }
+
     fn validate(&self) -> Result<(), Error> {
         count_within("latent_size", self.latent_size, 1..=30)?;
         count_within("epochs", self.epochs, 1..=100_000)?;
@@ -107,7 +113,7 @@ impl Surrogate for Autoencoder {
             (0..outputs.len()).partition(|index| index % HOLD_OUT == HOLD_OUT - 1);
         let mut samples: Vec<_> = seen
             .iter()
-            .map(|&index| (row(&data.points, length, index), data.outputs[index]))
+            .map(|&index| (row(&data.points, length, index), Some(data.outputs[index])))
             .collect();
         network.train(&mut samples, self.reconstruction_weight, epochs, stream);
 

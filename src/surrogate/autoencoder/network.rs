@@ -90,13 +90,14 @@ impl Network {
     ///
     /// It is the mean squared error of the output, plus `reconstruction` times that of the signal.
     /// Without the first, the code would keep what varies most and not what the likelihood needs.
-    fn loss(&self, samples: &[(&[f64], f64)], reconstruction: f64) -> (f64, Vec<Vec<f64>>) {
+    /// A sample without an output counts only in the second.
+    fn loss(&self, samples: &[(&[f64], Option<f64>)], reconstruction: f64) -> (f64, Vec<Vec<f64>>) {
         let mut gradients = vec![Vec::new(); self.layers.len()];
         let encoded = forward(
             &self.layers[..ENCODER],
             to_units(samples.iter().map(|sample| sample.0), self.length),
         );
-        let outputs = to_units(samples.iter().map(|sample| std::slice::from_ref(&sample.1)), 1);
+        let outputs = to_units(samples.iter().map(|sample| sample.1.as_slice()), 1);
         let (mut loss, mut by_code) = (0.0, vec![[0.0; BATCH]; encoded[ENCODER].len()]);
         let branches = [
             (ENCODER..ENCODER + DECODER, &encoded[0], reconstruction),
@@ -109,7 +110,9 @@ impl Network {
             for ((slope, found), wanted) in
                 slopes.iter_mut().zip(&signals[branch.len()]).zip(wanted)
             {
-                for lane in 0..samples.len() {
+                for lane in (0..samples.len())
+                    .filter(|&lane| branch.start == ENCODER || samples[lane].1.is_some())
+                {
                     loss += scale * (found[lane] - wanted[lane]).powi(2);
                     slope[lane] = 2.0 * scale * (found[lane] - wanted[lane]);
                 }
@@ -129,7 +132,7 @@ impl Network {
     /// Adam (Kingma and Ba, 2015), with a rate that falls to zero.
     pub(super) fn train(
         &mut self,
-        samples: &mut [(&[f64], f64)],
+        samples: &mut [(&[f64], Option<f64>)],
         reconstruction: f64,
         epochs: usize,
         stream: &mut Stream,
@@ -181,8 +184,10 @@ mod tests {
         for length in [1, 7, 10] {
             let mut streams = Streams::new(1);
             let signals = streams.normal_points(5, length);
-            let samples: Vec<(&[f64], f64)> =
-                signals.chunks(length).map(|signal| (signal, signal[0].sin())).collect();
+            let samples: Vec<(&[f64], Option<f64>)> = signals
+                .chunks(length)
+                .map(|signal| (signal, (signal[0] > -0.5).then(|| signal[0].sin())))
+                .collect();
             let network = Network::new(length, 3, &mut streams.stream());
             for (layer, gradient) in network.loss(&samples, 0.7).1.iter().enumerate() {
                 for (parameter, slope) in gradient.iter().enumerate() {
@@ -209,8 +214,10 @@ mod tests {
                 .collect::<Vec<_>>()
         };
         let signals: Vec<Vec<f64>> = streams.normal_points(216, 2).chunks(2).map(wave).collect();
-        let mut samples: Vec<(&[f64], f64)> =
-            signals.iter().map(|signal| (signal.as_slice(), signal[3] - signal[12])).collect();
+        let mut samples: Vec<(&[f64], Option<f64>)> = signals
+            .iter()
+            .map(|signal| (signal.as_slice(), Some(signal[3] - signal[12])))
+            .collect();
         let (unseen, seen) = samples.split_at_mut(BATCH);
         let mut network = Network::new(16, 2, &mut streams.stream());
         let before = network.loss(unseen, 1.0).0;
