@@ -248,24 +248,6 @@ impl<'a> Goal<'a> for InformedPosterior<'_> {
                 learned.errors.residual_effect
             ));
         }
-        if std::env::var("TR").is_ok() {
-            eprintln!(
-                "n {} local {:.0} k {} shape {:?} unexpl {:.2} lnZ {:.3} err {:.3} zerr {:.3} effect {:.3} conf {} trS {:.3} ess {:.0}/{}",
-                design.runs.len(),
-                self.local_runs(&learned.table),
-                learned.table.outputs.ncols(),
-                learned.fit.ridge.directions.ncols(),
-                self.unexplained,
-                learned.draws.sample.ln_evidence(),
-                learned.errors.error,
-                learned.errors.ln_evidence_error,
-                learned.errors.residual_effect,
-                self.confirmed(),
-                learned.fit.residual.diagonal().column_vector().sum(),
-                learned.draws.sample.kish_size(),
-                learned.draws.sample.draws
-            );
-        }
         let level = Level::new(
             learned.draws.sample.ln_evidence(),
             (learned.errors.error / self.tolerance).ln(),
