@@ -7,10 +7,11 @@ use std::f64::consts::TAU;
 use bayesbus::prelude::*;
 use clap::Parser;
 use papers::Figure::{Calls, Evidence, JensenShannon, Mean, ModeMean, ModeSd, Sd};
-use papers::{Study, UNPUBLISHED, defaults};
+use papers::{Pair, Study, UNPUBLISHED, defaults};
 
 fn main() -> Result<(), bayesbus::Error> {
-    let (study, method) = (Study::parse(), &BusPck::default());
+    let study = Study::parse();
+    let method: Pair<'_> = [&BusPck::default().as_published(), &BusPck::default()];
     // The paper mostly plots the divergence, and gives no number.
     let divergence = (JensenShannon, UNPUBLISHED);
     let peak =
@@ -37,5 +38,6 @@ fn main() -> Result<(), bayesbus::Error> {
         .into_iter()
         .chain(moments(6))
         .collect();
-    study.table("Tables 5 to 7, with other data", "diffusion", method, defaults, &field)
+    study.table("Tables 5 to 7, with other data", "diffusion", method, defaults, &field)?;
+    Ok(())
 }

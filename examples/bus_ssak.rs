@@ -5,10 +5,11 @@ mod papers;
 use bayesbus::prelude::*;
 use clap::Parser;
 use papers::Figure::{Calls, Mean, ModeMean, ModeSd, Sd};
-use papers::{Study, UNPUBLISHED, defaults};
+use papers::{Pair, Study, UNPUBLISHED, defaults};
 
 fn main() -> Result<(), bayesbus::Error> {
-    let (study, method) = (Study::parse(), &BusSsak::default());
+    let study = Study::parse();
+    let method: Pair<'_> = [&BusSsak::default().as_published(), &BusSsak::default()];
     // The paper gives the first example's moments as ratios to the true ones.
     let tail = [(Calls, 98.0), (Mean(0), 1.031 * 2.75229), (Sd(0), 0.9723 * 0.28735)];
     study.table("Section 4.1", "tail-1d", method, defaults, &tail)?;
@@ -34,5 +35,12 @@ fn main() -> Result<(), bayesbus::Error> {
         (Mean(3), UNPUBLISHED),
         (Sd(3), UNPUBLISHED),
     ];
-    study.table("Section 4.4, by finite differences", "chloride-fd", method, defaults, &chloride)
+    study.table(
+        "Section 4.4, by finite differences",
+        "chloride-fd",
+        method,
+        defaults,
+        &chloride,
+    )?;
+    Ok(())
 }

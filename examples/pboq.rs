@@ -7,10 +7,11 @@ use std::f64::consts::TAU;
 use bayesbus::prelude::*;
 use clap::Parser;
 use papers::Figure::{Batches, Calls, Evidence, EvidenceBound, Mean, Sd};
-use papers::{Study, UNPUBLISHED, defaults};
+use papers::{Pair, Study, UNPUBLISHED, defaults};
 
 fn main() -> Result<(), bayesbus::Error> {
-    let (study, method) = (Study::parse(), &Pboq::default());
+    let study = Study::parse();
+    let method: Pair<'_> = [&Pboq::default().as_published(), &Pboq::default()];
     // The paper gives moments as ratios to its own true ones.
     let unimodal = [
         ("Table 1", "peak-1d", [37.6, 7.9, 0.023, 0.9997 * 1.942, 0.9833 * 0.134]),
@@ -47,5 +48,6 @@ fn main() -> Result<(), bayesbus::Error> {
         method,
         defaults,
         &pier,
-    )
+    )?;
+    Ok(())
 }

@@ -22,6 +22,9 @@ pub struct Study {
     pub data: Option<PathBuf>,
 }
 
+/// A method as published, and with this library's verification.
+pub type Pair<'a> = [&'a dyn Method; 2];
+
 /// One row of a paper's table.
 #[derive(Clone, Copy)]
 #[allow(dead_code, reason = "each example prints only its own paper's figures")]
@@ -32,6 +35,8 @@ pub enum Figure {
     Evidence(f64),
     EvidenceBound,
     Mean(usize),
+    /// The mean over this value.
+    MeanOver(usize, f64),
     Sd(usize),
     /// In the two-storey frame's mode left of `x1 = 1` (true) or right of it.
     ModeMean(bool, usize),
@@ -52,6 +57,7 @@ impl Figure {
             Self::Evidence(_) => "evidence".into(),
             Self::EvidenceBound => "bound on its variation".into(),
             Self::Mean(place) => format!("mean of {}", names[place]),
+            Self::MeanOver(place, _) => format!("mean of {} over its target", names[place]),
             Self::Sd(place) => format!("sd of {}", names[place]),
             Self::ModeMean(left, place) => format!("mean of {}, {} mode", names[place], side(left)),
             Self::ModeSd(left, place) => format!("sd of {}, {} mode", names[place], side(left)),
@@ -66,6 +72,7 @@ impl Figure {
             Self::Evidence(factor) => posterior.ln_evidence().exp() / factor,
             Self::EvidenceBound => posterior.evidence_variation_bound().unwrap_or(f64::NAN),
             Self::Mean(place) => posterior.mean()[place],
+            Self::MeanOver(place, target) => posterior.mean()[place] / target,
             Self::Sd(place) => posterior.sd()[place],
             Self::ModeMean(left, place) => mode_moments(posterior, left, place).0,
             Self::ModeSd(left, place) => mode_moments(posterior, left, place).1,
@@ -82,6 +89,7 @@ impl Figure {
                 reference.ln_evidence.map_or(f64::NAN, |ln_evidence| ln_evidence.exp() / factor)
             }
             Self::Mean(place) => reference.mean[place],
+            Self::MeanOver(place, target) => reference.mean[place] / target,
             Self::Sd(place) => reference.sd[place],
             _ => self.of(sampled, sampled),
         }
@@ -120,7 +128,32 @@ fn jensen_shannon(posterior: &Posterior, truth: &Posterior) -> f64 {
     truth.names().iter().enumerate().map(marginal).sum::<f64>() / truth.names().len() as f64
 }
 
-fn cell(value: f64) -> String {
+type Measure = fn(&Posterior, &Verdict) -> f64;
+
+/// The rows that end every table.
+const RECORD: [(&str, Measure); 9] = [
+    ("calls for the design", |own, _| {
+        own.calls_by_phase().map_or(f64::NAN, |own| own.design as f64)
+    }),
+    ("calls for learning", |own, _| {
+        own.calls_by_phase().map_or(f64::NAN, |own| own.learning as f64)
+    }),
+    ("calls for verification", |own, _| {
+        own.calls_by_phase().map_or(f64::NAN, |own| own.verification as f64)
+    }),
+    ("share converged", |_, verdict| verdict.converged.into()),
+    ("share right", |_, verdict| verdict.is_right().into()),
+    ("share confidently wrong", |_, verdict| verdict.is_confidently_wrong().into()),
+    ("error of ln Z", |_, verdict| verdict.ln_evidence_difference.abs()),
+    ("error of the worst mean, in sds", |_, verdict| verdict.mean_error),
+    ("error of the worst sd, in %", |_, verdict| 100.0 * verdict.sd_error),
+];
+
+pub fn print_row(label: &str, cells: [String; 4]) {
+    println!("  {label:<32}{}", cells.map(|cell| format!("{cell:>14}")).concat());
+}
+
+pub fn cell(value: f64) -> String {
     match value.abs() {
         size if size.is_nan() => "-".into(),
         size if size == 0.0 || (10.0..1e5).contains(&size) => format!("{value:.1}"),
@@ -130,20 +163,20 @@ fn cell(value: f64) -> String {
 }
 
 impl Study {
-    /// Prints one table. `configure` may set a budget or a batch size.
+    /// Prints one table, of a method as published and with verification. `configure` may set a budget or a batch size.
     pub fn table(
         &self,
         title: &str,
         name: &str,
-        method: impl Method,
+        methods: Pair<'_>,
         configure: fn(Update<'_>) -> Update<'_>,
         published: &[(Figure, f64)],
-    ) -> Result<(), Error> {
+    ) -> Result<[Vec<Posterior>; 2], Error> {
         let load = || Problem::load(name, self.data.as_deref());
         let problem = load()?;
-        let run = |seed: u32| {
+        let run = |method: &dyn Method, seed: u32| {
             let counted = load()?;
-            let posterior = configure(counted.update().seed(seed.into())).run(&method)?;
+            let posterior = configure(counted.update().seed(seed.into())).run(method)?;
             assert_eq!(
                 posterior.calls(),
                 counted.calls(),
@@ -151,8 +184,13 @@ impl Study {
             );
             Ok(posterior)
         };
-        let runs: Vec<Posterior> =
-            (0..self.seeds).into_par_iter().map(run).collect::<Result<_, Error>>()?;
+        let over_seeds = |method| {
+            (0..self.seeds)
+                .into_par_iter()
+                .map(|seed| run(method, seed))
+                .collect::<Result<Vec<_>, Error>>()
+        };
+        let columns = [over_seeds(methods[0])?, over_seeds(methods[1])?];
         let long_run = || {
             problem.update().seed(u64::MAX).run(
                 ImportanceSampling::default()
@@ -162,40 +200,32 @@ impl Study {
         };
         let sampled =
             published.iter().any(|row| row.0.needs_true_samples()).then(long_run).transpose()?;
-        let sampled = sampled.as_ref().unwrap_or(&runs[0]);
+        let sampled = sampled.as_ref().unwrap_or(&columns[0][0]);
 
-        println!("{title}: {name}\n{:<32}{:>12}{:>12}{:>12}", "", "published", "ours", "truth");
+        println!("{title}: {name}");
+        print_row("", ["published", "as published", "verified", "truth"].map(str::to_owned));
+        let means = |of: &dyn Fn(&Posterior) -> f64| {
+            columns.each_ref().map(|runs| runs.iter().map(of).sum::<f64>() / runs.len() as f64)
+        };
         for &(figure, published) in published {
-            let ours = runs.iter().map(|posterior| figure.of(posterior, sampled)).sum::<f64>()
-                / runs.len() as f64;
-            let [published, ours, truth] =
-                [published, ours, figure.truth(&problem, sampled)].map(cell);
-            println!("  {:<30}{published:>12}{ours:>12}{truth:>12}", figure.label(runs[0].names()));
+            let [plain, verified] = means(&|posterior| figure.of(posterior, sampled));
+            print_row(
+                &figure.label(sampled.names()),
+                [published, plain, verified, figure.truth(&problem, sampled)].map(cell),
+            );
         }
-        let verdicts: Vec<_> =
-            runs.iter().map(|posterior| problem.reference().judge(posterior)).collect();
-        let [converged, right, wrong] = [
-            verdicts.iter().filter(|verdict| verdict.converged).count(),
-            verdicts.iter().filter(|verdict| verdict.is_right()).count(),
-            verdicts.iter().filter(|verdict| verdict.is_confidently_wrong()).count(),
-        ];
-        let average =
-            |of: fn(&Verdict) -> f64| verdicts.iter().map(of).sum::<f64>() / verdicts.len() as f64;
-        println!(
-            "  of {} seeds: {converged} converged, {right} right, {wrong} confidently wrong",
-            runs.len()
-        );
-        println!(
-            "  mean errors: ln Z {:.3}, worst mean {:.3} sd, worst sd {:.1}%\n",
-            average(|v| v.ln_evidence_difference.abs()),
-            average(|v| v.mean_error),
-            average(|v| 100.0 * v.sd_error)
-        );
-        Ok(())
+        for (label, of) in RECORD {
+            let [plain, verified] =
+                means(&|posterior| of(posterior, &problem.reference().judge(posterior)));
+            print_row(label, [f64::NAN, plain, verified, f64::NAN].map(cell));
+        }
+        println!();
+        Ok(columns)
     }
 }
 
 /// Leaves an update's settings at their defaults.
+#[allow(dead_code, reason = "one example sets a budget")]
 pub fn defaults(update: Update<'_>) -> Update<'_> {
     update
 }

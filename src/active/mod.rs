@@ -20,5 +20,5 @@ pub(crate) mod space;
 mod span;
 pub(crate) mod subspace;
 #[cfg(test)]
-mod testing;
+pub(crate) mod testing;
 pub(crate) mod validation;

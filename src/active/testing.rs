@@ -2,6 +2,8 @@
 
 use super::design::Design;
 use super::emulator::{Emulator, Prediction};
+use super::goal::levels::Rule;
+use super::goal::population::Population;
 use crate::evaluate::{Evaluator, Lesson, Limits, Records};
 use crate::likelihood::Likelihood;
 use crate::prior::{JointPrior, Marginal};
@@ -71,4 +73,23 @@ pub(super) fn evaluator<'a>(
 ) -> Evaluator<'a> {
     let limits = Limits { max_calls: Some(budget), ..Limits::default() };
     Evaluator::new(prior, likelihood, limits, &Records::default(), Vec::new()).unwrap()
+}
+
+/// Holds a rule to a level worked by hand: so many `copies` of four samples, at the threshold zero.
+///
+/// Their `U` is 2, 0.5, 1 and 3, and the first two are accepted. So their chances of acceptance,
+/// `π`, are 0.97725, 0.69146, 0.15866 and 0.00135.
+#[track_caller]
+pub(crate) fn assert_verdict(rule: &impl Rule, copies: usize, weights: [f64; 4], excess: f64) {
+    let samples = [(0.0, 0.5), (-1.0, 2.0), (-2.0, 1.0), (-4.0, 1.0)].repeat(copies);
+    let population = Population {
+        points: &[],
+        predictions: samples.iter().map(|&(mean, sd)| prediction(mean, sd, 0.0)).collect(),
+        values: samples.iter().map(|own| own.0).collect(),
+        ln_ps: &[-1.0, -2.0, -1.0, -1.0].repeat(copies),
+    };
+    let verdict = rule.judge(&population, 0.0);
+    assert_eq!(verdict.threshold, 0.0);
+    approx::assert_abs_diff_eq!(verdict.weights[..4], weights[..], epsilon = 1e-5);
+    approx::assert_relative_eq!(verdict.excess, excess, max_relative = 1e-4);
 }

@@ -53,27 +53,6 @@ pub(super) fn implied_mark(cell: &str) -> Option<DecimalMark> {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn marks_groups_and_signs() {
-        let both = |cell| (read(cell, DecimalMark::Point), read(cell, DecimalMark::Comma));
-        assert_eq!(both("1,234"), (Some(1234.0), Some(1.234)));
-        assert_eq!(both("0,234"), (None, Some(0.234)));
-        assert_eq!(both("\u{2212}1.234,5"), (None, Some(-1234.5)));
-        assert_eq!(both("1\u{a0}234.5"), (Some(1234.5), None));
-        assert_eq!(both("1,500E-03"), (None, Some(0.0015)));
-        assert_eq!(both("+12"), (Some(12.0), Some(12.0)));
-        for wrong in
-            ["nan", "inf", "1e999", "12 34", "1,2,3", "--1", "5%", "<0.1", "1.2.2024", "-", ","]
-        {
-            assert_eq!(both(wrong), (None, None), "{wrong}");
-        }
-    }
-}
-
 pub(super) fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|marker| marker.eq_ignore_ascii_case(cell))
 }
@@ -94,4 +73,25 @@ pub(super) fn is_numeric(cell: &str) -> bool {
     [DecimalMark::Point, DecimalMark::Comma]
         .into_iter()
         .any(|mark| read(bound(cell).1, mark).is_some())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_groups_and_signs() {
+        let both = |cell| (read(cell, DecimalMark::Point), read(cell, DecimalMark::Comma));
+        assert_eq!(both("1,234"), (Some(1234.0), Some(1.234)));
+        assert_eq!(both("0,234"), (None, Some(0.234)));
+        assert_eq!(both("\u{2212}1.234,5"), (None, Some(-1234.5)));
+        assert_eq!(both("1\u{a0}234.5"), (Some(1234.5), None));
+        assert_eq!(both("1,500E-03"), (None, Some(0.0015)));
+        assert_eq!(both("+12"), (Some(12.0), Some(12.0)));
+        for wrong in
+            ["nan", "inf", "1e999", "12 34", "1,2,3", "--1", "5%", "<0.1", "1.2.2024", "-", ","]
+        {
+            assert_eq!(both(wrong), (None, None), "{wrong}");
+        }
+    }
 }

@@ -139,3 +139,17 @@ impl<S: Surrogate + Clone> Method for BuakSus<S> {
         self.settings.run(evaluator, &self.shared, &self.surrogate)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::testing::assert_verdict;
+
+    #[test]
+    fn the_least_u_must_reach_two() {
+        let chances = [0.02275, 0.30854, 0.15866, 0.00135];
+        for rule in [BuakMcs::default().settings, BuakSus::default().settings] {
+            assert_verdict(&rule, 1, chances, 0.308538 / 0.022750);
+        }
+    }
+}

@@ -132,3 +132,14 @@ impl<S: Surrogate + Clone> Method for BusPck<S> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::testing::assert_verdict;
+
+    #[test]
+    fn only_the_seeds_count() {
+        assert_verdict(&Enrichment(1), 1, [0.02275, 0.30854, 0.0, 0.0], 0.308538 / 0.022750);
+    }
+}

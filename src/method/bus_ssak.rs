@@ -104,3 +104,23 @@ impl<S: Surrogate + Clone> Method for BusSsak<S> {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::testing::assert_verdict;
+
+    #[test]
+    fn gamma_does_not_fall_with_the_number_of_samples() {
+        // π (1 - π) sums to 0.37041, and π to 1.82872. 1,250 copies make the usual 5,000 samples.
+        let gamma = (1250.0 * 0.37041_f64).sqrt() / (1250.0 * 1.82872);
+        for copies in [1, 1250, 20_000] {
+            assert_verdict(
+                &BusSsak::default().settings,
+                copies,
+                [0.02223, 0.21334, 0.13348, 0.00135],
+                gamma / 0.01,
+            );
+        }
+    }
+}

@@ -154,3 +154,16 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
         Ok(Estimate { evidence_variation_bound, ..estimate })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::testing::assert_verdict;
+
+    #[test]
+    fn the_variation_is_bounded_by_the_mean_upvc() {
+        // The roots of π (1 - π) sum to 1.01307, and π to 1.82872.
+        let upvc = [0.14911, 0.46189, 0.36535, 0.03672];
+        assert_verdict(&Pboq::default().settings, 1, upvc, 1.01307 / 1.82872 / 0.1);
+    }
+}

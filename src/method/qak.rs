@@ -139,3 +139,20 @@ impl<S: Surrogate + Clone> Method for Qak<S> {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::testing::assert_verdict;
+
+    #[test]
+    fn the_ratio_is_of_misclassified_to_accepted() {
+        // The weights 2 Φ(-U) sum to 0.98259, and two of them are under the limit.
+        assert_verdict(
+            &Qak::default().settings,
+            1,
+            [0.0, 0.61708, 0.31731, 0.0],
+            0.98259 / 2.0 / 0.05,
+        );
+    }
+}

@@ -313,7 +313,7 @@ fn the_correction_mends_a_wrong_surrogate() -> Result<(), Error> {
 
 #[test]
 fn beyond_the_surrogates_reach() -> Result<(), Error> {
-    let likelihood = observed(|x: &[f64]| x[0], 1.0, 0.5);
+    let likelihood = LogLikelihood::new(base);
     let many = standard_normal(40);
     let refused = assert_names(
         Update::new(&many, &likelihood).max_calls(500).run(Auto::default()),

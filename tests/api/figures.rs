@@ -130,3 +130,29 @@ fn a_limit_state_is_drawn_with_its_runs_and_its_course() -> Result<(), Error> {
     );
     Ok(())
 }
+
+#[test]
+fn a_field_is_drawn_on_a_line_and_on_a_plane() -> Result<(), Error> {
+    let (prior, posterior, places) = crate::many_inputs::measured_line()?;
+    let field = posterior.field(&prior, "depth", 0.95)?;
+    let line = texts(&Figure::field_on_line(&field, &places, ["x <m>", "depth"])?, "field_line");
+    assert!(["x <m>", "prior: mean and 95% band"].iter().all(|own| line.contains(&(*own).into())));
+    assert_names(Figure::field_on_line(&field, &places[1..], ["", ""]), "positions");
+
+    let points: Vec<[f64; 2]> =
+        (0..60).map(|own| [f64::from(own % 10), f64::from(own / 10)]).collect();
+    let correlation = |a: &[f64; 2], b: &[f64; 2]| (-(a[0] - b[0]).hypot(a[1] - b[1]) / 3.0).exp();
+    let modulus = RandomField::new(Marginal::normal(30.0, 3.0)?, &points, correlation, 40)?;
+    let prior = JointPrior::builder().field("modulus", modulus).build()?;
+    let cores =
+        Observations::new(|x: &[f64]| [x[12], x[47]], vec![25.0, 34.0], Noise::gaussian(0.5)?)?;
+    let field = Update::new(&prior, &cores)
+        .max_calls(200)
+        .run(Auto::default())?
+        .field(&prior, "modulus", 0.95)?;
+    let plane =
+        texts(&Figure::field_on_plane(&field, &points, ["x", "y", "E & co"])?, "field_plane");
+    assert!(plane.iter().any(|own| own.contains("E & co")), "{plane:?}");
+    assert_names(Figure::field_on_plane(&field, &points[1..], ["", "", ""]), "points");
+    Ok(())
+}

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod analysis;
+mod as_published;
 mod auto;
 mod benchmarks;
 mod coverage;
@@ -17,6 +18,7 @@ mod kinds;
 mod kriging;
 mod learned_failure;
 mod likelihoods;
+mod many_inputs;
 mod marginals;
 mod noises;
 mod output_likelihood;

@@ -64,3 +64,23 @@ impl<'a> Goal<'a> for Improvement {
         self.batch.0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::active::testing::{fitted, standard_normal};
+
+    #[test]
+    fn the_gain_must_twice_be_small_beside_the_range() -> Result<(), Error> {
+        // The runs span 8 in `ln L`, and the peak at 2 is 1 above the best.
+        let prior = standard_normal(1);
+        let emulator = fitted(&prior, &[-1.0, -0.5, 0.0, 0.5, 1.0], |x| -(x[0] - 2.0).powi(2));
+        for (tolerance, expected) in [(0.14, [false, true]), (0.11, [false, false])] {
+            let mut goal = Improvement::new(vec![0.2, 2.0], tolerance, (1, Pick::Heaviest));
+            for is_done in expected {
+                assert_eq!(goal.estimate(&emulator, &mut Streams::new(0))?.is_done, is_done);
+            }
+        }
+        Ok(())
+    }
+}

@@ -44,7 +44,8 @@ pub(super) fn by_standard_inputs(run: &Run) -> MatRef<'_, f64> {
 
 /// Whether the model has a Jacobian that is worth its calls. It must match a central difference at some step.
 ///
-/// The direction is random, so an error anywhere shows in proportion to its effect on the outputs.
+/// One direction is random, so that an error anywhere shows in proportion to its effect on the outputs. The other is
+/// that of the claimed slopes, where a wrong sign or unit cannot hide.
 pub(crate) fn is_checked(
     evaluator: &mut Evaluator<'_>,
     transform: &InputTransform<'_>,
@@ -69,7 +70,33 @@ pub(crate) fn is_checked(
     };
     let jacobian = chained(transform, &point, &jacobian);
     let jacobian = MatRef::from_column_major_slice(&jacobian, count, transform.axes.len());
-    let mut direction = streams.normal_points(1, dimension);
+    let (mut steepest, signs) = (vec![0.0; dimension], streams.normal_points(1, count));
+    for (row, sign) in jacobian.row_iter().zip(signs) {
+        let factor = sign / row.norm_l2().max(f64::MIN_POSITIVE);
+        transform
+            .axes
+            .iter()
+            .zip(row.iter())
+            .for_each(|(&axis, slope)| steepest[axis] += factor * slope);
+    }
+    let length = dot(&steepest, &steepest).sqrt().max(f64::MIN_POSITIVE);
+    steepest.iter_mut().for_each(|own| *own /= length);
+    for direction in [steepest, streams.normal_points(1, dimension)] {
+        if !matches_along(evaluator, transform, jacobian, &point, direction)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// False if no difference could be taken, and an error if none agrees.
+fn matches_along(
+    evaluator: &mut Evaluator<'_>,
+    transform: &InputTransform<'_>,
+    jacobian: MatRef<'_, f64>,
+    point: &[f64],
+    mut direction: Vec<f64>,
+) -> Result<bool, Error> {
     transform
         .special
         .iter()
@@ -101,7 +128,7 @@ pub(crate) fn is_checked(
             (found(output) - claimed[(output, 0)]).abs()
                 > tuning::CHECK_TOLERANCE * jacobian.row(output).norm_l2() + rounding
         };
-        let Some(output) = (0..count).find(is_off) else { return Ok(true) };
+        let Some(output) = (0..jacobian.nrows()).find(is_off) else { return Ok(true) };
         fault = fault.or(Some(Error::WrongJacobian {
             output,
             claimed: claimed[(output, 0)],
