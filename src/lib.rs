@@ -23,6 +23,7 @@ mod posterior;
 mod prior;
 mod reduction;
 mod sampler;
+mod secrets;
 mod surrogate;
 mod system;
 #[cfg(any(feature = "external", feature = "io"))]
@@ -38,7 +39,7 @@ pub use analysis::{
     Reliability, StandIn,
 };
 pub use error::Error;
-pub use evaluate::{EarlierRuns, Evaluator, FailedRunPolicy, Level, Progress};
+pub use evaluate::{EarlierRuns, Evaluator, FailedRun, FailedRunPolicy, Level, Progress};
 pub use likelihood::{
     DataGroup, Differentiable, Likelihood, LogLikelihood, Measurement, Model, ModelError,
     ModelOutput, Noise, NoiseLevel, Observations, OutputLikelihood, ScalarOutput,

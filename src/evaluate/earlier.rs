@@ -1,11 +1,10 @@
 //! Runs that were paid for before this update.
 
-use std::fs::File;
 use std::path::Path;
 
 use rayon::prelude::*;
 
-use super::journal::contents::{Contents, check_is_file};
+use super::journal::contents::Contents;
 use super::run::{Run, bits};
 use super::runner::LOWEST_LN_LIKELIHOOD;
 use crate::error::{Error, all_finite, same_length};
@@ -51,15 +50,8 @@ pub(crate) struct Lesson {
 impl EarlierRuns {
     /// Every whole run in a [journal](crate::Update::journal), which is left as it is.
     pub fn from_journal(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let read = || {
-            check_is_file(path)?;
-            let Contents { header, runs, .. } =
-                Contents::read(&File::open(path).map_err(|error| error.to_string())?)?;
-            let header = header.ok_or("it is empty")?;
-            Ok(Self { names: header.names, noise: header.noise, tag: Some(header.tag), runs })
-        };
-        read().map_err(|reason| Error::Journal { path: path.to_owned(), reason })
+        let (header, runs) = Contents::read_file(path.as_ref())?;
+        Ok(Self { names: header.names, noise: header.noise, tag: Some(header.tag), runs })
     }
 
     /// From each run's parameters, in the order of `names`, and its outputs. An output that is not

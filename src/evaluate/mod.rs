@@ -2,6 +2,7 @@
 
 #[cfg(feature = "progress")]
 pub(crate) mod bar;
+pub(crate) mod call;
 mod derivatives;
 mod earlier;
 mod evaluator;
@@ -19,6 +20,7 @@ pub(crate) use earlier::Lesson;
 pub use evaluator::Evaluator;
 pub(crate) use evaluator::Halt;
 pub use failures::FailedRunPolicy;
+pub use journal::repair::FailedRun;
 pub(crate) use limits::{Limits, MAX_THREADS, thread_pool};
 pub(crate) use observers::Observers;
 pub use progress::{Level, Progress};

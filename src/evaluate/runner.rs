@@ -7,6 +7,7 @@ use std::time::Instant;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
+use super::call;
 use super::failures::{FailedRunPolicy, Failures};
 use super::journal::Journal;
 use super::journal::record::shortened;
@@ -14,6 +15,7 @@ use super::run::RunResult;
 use crate::error::Error;
 use crate::likelihood::{Likelihood, ModelError};
 use crate::prior::{self, Prior};
+use crate::secrets::redacted;
 
 /// Anything lower is a user's stand-in for `-inf`, and would overflow when squared.
 pub(crate) const LOWEST_LN_LIKELIHOOD: f64 = -1e100;
@@ -106,8 +108,12 @@ impl Runner<'_> {
             Some(journal) => match journal.recall(parameters) {
                 Some(result) => result,
                 None => {
-                    let (start, result) = (Instant::now(), self.call(parameters)?);
+                    let start = Instant::now();
+                    let (result, cleanups) =
+                        call::journalled(&journal.opening, parameters, || self.call(parameters));
+                    let result = result?;
                     journal.append(parameters, &result, start.elapsed())?;
+                    cleanups.into_iter().for_each(|cleanup| cleanup());
                     result
                 }
             },
@@ -140,10 +146,11 @@ impl Runner<'_> {
         match result {
             Ok(answer) if answer.0 < f64::INFINITY => Ok(Ok(answer)),
             Ok((value, _)) => Ok(Err(format!("the log-likelihood is {value}"))),
-            Err(ModelError::Failed(message)) => Ok(Err(shortened(message))),
-            Err(ModelError::Fatal(message)) => {
-                Err(Error::ModelFailed { parameters: parameters.to_vec(), message })
-            }
+            Err(ModelError::Failed(message)) => Ok(Err(shortened(redacted(&message, &[])))),
+            Err(ModelError::Fatal(message)) => Err(Error::ModelFailed {
+                parameters: parameters.to_vec(),
+                message: redacted(&message, &[]),
+            }),
             Err(ModelError::OutputCount { expected, found }) => {
                 Err(Error::OutputCount { expected, found })
             }

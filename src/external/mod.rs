@@ -1,5 +1,6 @@
 //! Models outside this process: a program (feature `external`), or a UM-Bridge server (feature `umbridge`).
 
+mod control;
 #[cfg(feature = "external")]
 mod program;
 #[cfg(feature = "umbridge")]

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use super::header::Header;
 use super::record::{read_run, unseal};
+use crate::error::Error;
 use crate::evaluate::run::Run;
 
 const MAGIC: &str = "bayesbus journal ";
@@ -37,6 +38,17 @@ pub(in crate::evaluate) fn check_is_file(path: &Path) -> Result<(), String> {
 }
 
 impl Contents {
+    /// Takes no lock, so it also reads the journal of an update that is running.
+    pub(in crate::evaluate) fn read_file(path: &Path) -> Result<(Header, Vec<Run>), Error> {
+        let read = || {
+            check_is_file(path)?;
+            let Self { header, runs, .. } =
+                Self::read(&File::open(path).map_err(|error| error.to_string())?)?;
+            Ok((header.ok_or("it is empty")?, runs))
+        };
+        read().map_err(|reason| Error::Journal { path: path.to_owned(), reason })
+    }
+
     pub(in crate::evaluate) fn read(file: &File) -> Result<Self, String> {
         let (mut reader, mut line, mut contents) =
             (BufReader::new(file), Vec::new(), Self::default());

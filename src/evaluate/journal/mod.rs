@@ -5,27 +5,35 @@
 
 pub(super) mod contents;
 pub(super) mod header;
+mod lock;
 pub(super) mod record;
+pub(super) mod repair;
 mod writer;
 
 use std::collections::HashMap;
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use self::contents::{Contents, check_is_file, first_line};
 use self::header::Header;
+use self::lock::Lock;
 use self::writer::Writer;
+use super::call::Opening;
 use super::run::{Run, RunResult, bits};
 use crate::error::Error;
 use crate::likelihood::Likelihood;
+use crate::secrets::redacted;
 
 pub(super) struct Journal {
     path: PathBuf,
     writer: Mutex<Writer>,
+    /// It is dropped after the writer, which syncs first.
+    _lock: Lock,
+    pub opening: Arc<Opening>,
     /// The runs that the file held at the start, and whether each has been used.
     runs: Vec<(Run, AtomicBool)>,
     places: HashMap<Vec<u64>, usize>,
@@ -43,28 +51,24 @@ impl Journal {
     ) -> Result<Self, Error> {
         let refuse = |reason: String| Error::Journal { path: path.to_owned(), reason };
         check_is_file(path).map_err(refuse)?;
-        let file = File::options()
-            .read(true)
-            .append(true)
-            .create(true)
-            .open(path)
-            .map_err(|error| refuse(error.to_string()))?;
-        file.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => refuse("another update is using it".to_owned()),
-            TryLockError::Error(error) => refuse(format!(
-                "it cannot be locked, so put it on a file system that has locks: {error}"
-            )),
-        })?;
+        let file = writer::open(path).map_err(|error| refuse(error.to_string()))?;
+        let lock = Lock::take(path, &file).map_err(refuse)?;
         let contents = Contents::read(&file).and_then(|contents| {
             match contents.header.as_ref().and_then(|stored| stored.mismatch(&contents.runs, header, likelihood)) {
                 Some(mismatch) => Err(format!("it was written for another problem: {mismatch}. Choose a new file. If the model is the same, Update::earlier_runs reuses this one")),
                 None => Ok(contents),
             }
         });
-        let contents = contents.map_err(|reason| {
-            let _ = file.unlock();
-            refuse(reason)
-        })?;
+        let contents = contents.map_err(refuse)?;
+        let worked = contents
+            .runs
+            .iter()
+            .rfind(|run| run.result.as_ref().is_ok_and(|own| own.0.is_finite()));
+        let opening = Opening {
+            model_tag: header.tag.clone(),
+            is_resumed: contents.header.is_some(),
+            worked: worked.map(|run| run.parameters.clone()),
+        };
         let writer =
             start(path, file, &contents, header).map_err(|error| refuse(error.to_string()))?;
 
@@ -77,6 +81,8 @@ impl Journal {
         Ok(Self {
             path: path.to_owned(),
             writer: Mutex::new(writer),
+            _lock: lock,
+            opening: Arc::new(opening),
             runs,
             places,
             earliest: AtomicUsize::new(usize::MAX),
@@ -84,13 +90,18 @@ impl Journal {
         })
     }
 
+    /// Where the file held this run at the start.
+    pub(super) fn place(&self, parameters: &[f64]) -> Option<usize> {
+        self.places.get(&bits(parameters)).copied()
+    }
+
     pub(super) fn recall(&self, parameters: &[f64]) -> Option<RunResult> {
-        let place = self.places.get(&bits(parameters)).copied();
+        let place = self.place(parameters);
         self.earliest.fetch_min(place.unwrap_or(self.runs.len()), Ordering::Relaxed);
         let (run, used) = &self.runs[place?];
         used.store(true, Ordering::Relaxed);
         self.replayed.fetch_add(1, Ordering::Relaxed);
-        Some(run.result.clone())
+        Some(run.result.clone().map_err(|message| redacted(&message, &[])))
     }
 
     pub(super) fn append(

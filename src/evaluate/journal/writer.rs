@@ -1,7 +1,8 @@
 //! Appending to a journal so that a crash loses nothing that was costly.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::contents::MAX_BYTES;
@@ -10,6 +11,11 @@ use super::contents::MAX_BYTES;
 const COSTLY_RUN: Duration = Duration::from_millis(20);
 /// Cheaper runs are synced together, after this many times the last sync's own duration.
 const SYNC_SPACING: u32 = 20;
+
+/// Not for appending: Windows denies such a handle the right to cut off a torn end.
+pub(super) fn open(path: &Path) -> io::Result<File> {
+    File::options().read(true).write(true).create(true).truncate(false).open(path)
+}
 
 pub(super) struct Writer {
     file: File,
@@ -21,8 +27,9 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    /// The `file` is open for appending, and its whole records end at `length`.
-    pub(super) fn new(file: File, length: u64) -> io::Result<Self> {
+    /// The whole records of the `file` end at `length`.
+    pub(super) fn new(mut file: File, length: u64) -> io::Result<Self> {
+        file.seek(SeekFrom::Start(length))?;
         let torn = file.metadata()?.len() > length;
         Ok(Self { file, length, next_sync: Instant::now(), torn })
     }
@@ -35,6 +42,7 @@ impl Writer {
         }
         if self.torn {
             self.file.set_len(self.length)?;
+            self.file.seek(SeekFrom::Start(self.length))?;
         }
         self.torn = true;
         self.file.write_all(text.as_bytes())?;
@@ -52,9 +60,25 @@ impl Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        // An update that ended well has synced, and reported any error. The lock is released by name,
-        // since a child process that is just starting holds a copy of the handle.
+        // An update that ended well has synced, and reported any error.
         let _ = self.file.sync_data();
-        let _ = self.file.unlock();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For `append`, Rust's `OpenOptions` asks Windows for `FILE_GENERIC_WRITE` less `FILE_WRITE_DATA`, which
+    /// `set_len` needs. On any system, such a handle also cannot write before the end.
+    #[test]
+    fn the_handle_may_write_anywhere_as_windows_needs() -> io::Result<()> {
+        let folder = tempfile::tempdir()?;
+        let path = folder.path().join("runs");
+        std::fs::write(&path, "whole\ntorn")?;
+        open(&path)?.write_all(b"W")?;
+        Writer::new(open(&path)?, 6)?.append("x\n", Duration::ZERO)?;
+        assert_eq!(std::fs::read_to_string(path)?, "Whole\nx\n");
+        Ok(())
     }
 }

@@ -6,14 +6,17 @@ use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
 use super::launcher::Launcher;
+use super::logs::LogRules;
 use super::process::STDOUT;
 use super::template::Template;
-use super::{Input, MAX_FILE_MIB, Program, Settings, read_numbers};
+use super::{Input, MAX_FILE_MIB, Program, Settings, joined, read_numbers};
 use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, positive};
+use crate::external::control::Control;
 use crate::external::{MAX_RETRIES, refusal};
 use crate::likelihood::ModelOutput;
 use crate::prior::Prior;
+use crate::secrets;
 
 enum Source {
     Text(String),
@@ -32,7 +35,7 @@ pub struct ProgramBuilder {
     settings: Settings,
 }
 
-debug_by_fields!(ProgramBuilder: command, launcher, work_folder);
+debug_by_fields!(ProgramBuilder: work_folder);
 
 impl Program {
     /// Starts on a program that receives the parameters of this prior.
@@ -55,7 +58,9 @@ impl Program {
                 output_file: STDOUT.into(),
                 outputs: None,
                 reader: Box::new(read_numbers),
+                logs: LogRules::default(),
                 time_limit: None,
+                file_wait: None,
                 retries: 0,
                 keep_folders: false,
             },
@@ -111,8 +116,37 @@ impl ProgramBuilder {
         self
     }
 
-    /// Ends a run that takes longer, with all the processes that it started, as a failed one. Time in
-    /// Slurm's queue does not count. Default: none.
+    /// A run fails unless one of its logs holds this text, letter for letter, such as `Job finished`.
+    ///
+    /// The logs are both streams, and each [`log_file`](Self::log_file).
+    pub fn require_in_log(mut self, text: impl Into<String>) -> Self {
+        self.settings.logs.required.push(text.into());
+        self
+    }
+
+    /// A run fails if one of its logs holds this text, such as `failed to converge`, whatever its exit status.
+    ///
+    /// That is taken for the solver's verdict on the parameters, so it needs no control run.
+    pub fn forbid_in_log(mut self, text: impl Into<String>) -> Self {
+        self.settings.logs.forbidden.push(text.into());
+        self
+    }
+
+    /// Also searches this file in the run's folder, of up to 256 MiB, for the required and the forbidden texts.
+    pub fn log_file(mut self, name: impl Into<PathBuf>) -> Self {
+        self.settings.logs.files.push(name.into());
+        self
+    }
+
+    /// How long to wait for a finished run's files to appear on a shared file system. Default: a minute
+    /// with a [`launcher`](Self::launcher), and otherwise not at all.
+    pub fn file_wait(mut self, limit: Duration) -> Self {
+        self.settings.file_wait = Some(limit);
+        self
+    }
+
+    /// Ends a run that takes longer, with all the processes that it started, as a failed one. Under
+    /// Slurm it is rounded up to seconds, and time in the queue does not count. Default: none.
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.settings.time_limit = Some(limit);
         self
@@ -120,7 +154,8 @@ impl ProgramBuilder {
 
     /// Tries a run that gave no outputs again, each time in a new folder, up to 100 times. Default: 0.
     ///
-    /// That includes a job that was refused or cancelled, since a cluster's faults often pass.
+    /// An outage is waited out for as many tries, and at least three. The pause between those doubles from a
+    /// quarter of a second to half a minute.
     pub fn retries(mut self, retries: usize) -> Self {
         self.settings.retries = retries;
         self
@@ -128,8 +163,8 @@ impl ProgramBuilder {
 
     /// Puts these words before the command, such as `["srun", "--ntasks=1"]` or `["sbatch", "--mem=4G"]`.
     ///
-    /// Under those two, a job that is refused or cancelled ends the update, and is no failed run. The
-    /// [work folder](Self::work_folder) must be one that the nodes share.
+    /// Under those two, a job that is refused, cancelled or preempted is no failed run, and a resume collects the
+    /// jobs that a killed update has left. The [work folder](Self::work_folder) must be one that the nodes share.
     pub fn launcher(mut self, words: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
         self.launcher = words.into_iter().map(Into::into).collect();
         self
@@ -190,7 +225,18 @@ impl ProgramBuilder {
             Ok((name, input))
         };
         let inputs: Vec<_> = self.sources.into_iter().map(input).collect::<Result<_, _>>()?;
-        check_inside(&self.settings.output_file)?;
+        let logs = &self.settings.logs;
+        logs.files
+            .iter()
+            .chain([&self.settings.output_file])
+            .try_for_each(|own| check_inside(own))?;
+        if logs.required.iter().chain(&logs.forbidden).any(String::is_empty) {
+            return Err(refusal("a text to require or forbid in a log is empty"));
+        }
+        let secrets = secrets_of(
+            &joined(self.launcher.iter().chain(&self.command)),
+            &self.settings.environment,
+        );
 
         let (mut command, mut launcher) = (self.command, self.launcher);
         let program = command.first_mut().ok_or_else(|| refusal("the command is empty"))?;
@@ -226,8 +272,27 @@ impl ProgramBuilder {
             launcher: Launcher::new(launcher),
             work_folder: absolute(&self.work_folder)?,
             settings: self.settings,
+            control: Control::default(),
+            secrets,
         })
     }
+}
+
+/// A program may print its command or its environment, which is this process's with the `added` variables.
+fn secrets_of(command: &str, added: &[(OsString, OsString)]) -> Vec<String> {
+    let of_variable = |(name, value): (OsString, OsString)| {
+        let value = value.to_string_lossy().into_owned();
+        if secrets::is_secret(&name.to_string_lossy()) {
+            vec![value]
+        } else {
+            secrets::within(&value)
+        }
+    };
+    std::env::vars_os()
+        .chain(added.iter().cloned())
+        .flat_map(of_variable)
+        .chain(secrets::within(command))
+        .collect()
 }
 
 fn absolute(path: &Path) -> Result<PathBuf, Error> {

@@ -1,22 +1,33 @@
-//! The command that carries a run to where it is computed.
+//! The command that carries a run to where it is computed, and Slurm's view of its job.
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
-use std::io::{self, Read};
+use std::io::{self, ErrorKind};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 
-use super::process::{STDERR, STDOUT, tail, wait};
+use super::job_log::{JobLog, script};
+use super::logs::ends;
+use super::process::{STDERR, STDOUT, spawn, wait};
 
-/// A job prints this on standard error once it has left the queue and found its program.
-const STARTED: &str = "bayesbus: the job has started";
-/// It prints this once its program has ended. `sbatch --wait` may take half a minute more to notice.
-const FINISHED: &str = "bayesbus: the job has finished";
 const SCRIPT: &str = "bayesbus-job.sh";
-/// Where `sbatch` itself writes.
+/// Where `sbatch` itself writes, where its job does apart from the program, and where `squeue` and `scancel` do.
 const SUBMISSION: [&str; 2] = ["bayesbus-sbatch.out", "bayesbus-sbatch.err"];
-const CANCEL_LIMIT: Duration = Duration::from_secs(30);
+const JOB: [&str; 2] = ["bayesbus-job.out", "bayesbus-job.err"];
+const COMMAND_LIMIT: Duration = Duration::from_secs(60);
+/// The states of a job that will run no more. `squeue` lists them only if the site asks it to.
+const ENDED: [&str; 9] = [
+    "BOOT_FAIL",
+    "CANCELLED",
+    "COMPLETED",
+    "DEADLINE",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF_MEMORY",
+    "PREEMPTED",
+    "TIMEOUT",
+];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -51,20 +62,19 @@ impl Launcher {
         self.kind != Kind::Prefix
     }
 
-    /// The words before the program's own.
-    ///
-    /// `sbatch` takes only scripts. This one is fixed, and passes its arguments on unread.
-    pub(super) fn prefix(&self, folder: &Path) -> io::Result<Vec<OsString>> {
-        let (output, error) = (format!("--output={STDOUT}"), format!("--error={STDERR}"));
-        let script = format!(
-            "#!/bin/sh\ncommand -v \"$1\" >/dev/null || {{ printf '%s: program not found\\n' \"$1\" >&2; exit 127; }}\necho '{STARTED}' >&2\n\"$@\"\nstatus=$?\necho '{FINISHED}' >&2\nexit $status\n"
-        );
+    /// The words before the program's own. Under Slurm they name a script, which is written to the `folder`.
+    pub(super) fn prefix(
+        &self,
+        folder: &Path,
+        time_limit: Option<Duration>,
+    ) -> io::Result<Vec<OsString>> {
+        let (output, error) = (format!("--output={}", JOB[0]), format!("--error={}", JOB[1]));
         let added: &[&str] = match self.kind {
             Kind::Prefix => return Ok(self.words.clone()),
             Kind::Srun => &["/bin/sh", SCRIPT],
             Kind::Sbatch => &["--wait", "--parsable", &output, &error, SCRIPT],
         };
-        fs::write(folder.join(SCRIPT), script)?;
+        fs::write(folder.join(SCRIPT), script(time_limit, self.kind == Kind::Sbatch))?;
         Ok(self.words.iter().cloned().chain(added.iter().map(OsString::from)).collect())
     }
 
@@ -73,42 +83,52 @@ impl Launcher {
         if self.kind == Kind::Sbatch { SUBMISSION } else { [STDOUT, STDERR] }
     }
 
-    pub(super) fn has_started(&self, folder: &Path) -> bool {
-        let mut head = Vec::new();
-        let mut read = || fs::File::open(folder.join(STDERR))?.take(1 << 16).read_to_end(&mut head);
-        !self.has_queue() || (read().is_ok() && String::from_utf8_lossy(&head).contains(STARTED))
+    pub(super) fn log(&self, folder: &Path) -> JobLog {
+        let read = |name| ends(&folder.join(name));
+        match self.kind {
+            Kind::Prefix => JobLog { program: read(STDERR), ..JobLog::default() },
+            Kind::Srun => JobLog::of_step(&read(STDERR)),
+            Kind::Sbatch => JobLog::of_batch(&read(SUBMISSION[1]), &read(JOB[1]), read(STDERR)),
+        }
     }
 
-    /// Whether the job's script saw its program end. A job that was cancelled or lost did not.
-    pub(super) fn has_finished(&self, folder: &Path) -> bool {
-        self.has_queue() && tail(&folder.join(STDERR)).contains(FINISHED)
+    /// The number of a batch job, once Slurm has accepted it.
+    pub(super) fn job(&self, folder: &Path) -> Option<u64> {
+        ends(&folder.join(SUBMISSION[0]))
+            .lines()
+            .find_map(|line| line.trim().split(';').next()?.parse().ok())
     }
 
-    /// The end of what the launcher and the program said on standard error.
-    pub(super) fn complaint(&self, folder: &Path) -> String {
-        (tail(&folder.join(SUBMISSION[1])) + &tail(&folder.join(STDERR)))
-            .replace(STARTED, "")
-            .replace(FINISHED, "")
-            .trim()
-            .to_owned()
+    /// Whether a batch job is still queued or running, or why Slurm cannot say.
+    pub(super) fn is_queued(&self, folder: &Path) -> Result<bool, String> {
+        match self.ask("squeue", &["--noheader", "--format=%T", "--jobs"], folder) {
+            Some(Ok(states)) => Ok(states.split_whitespace().any(|own| !ENDED.contains(&own))),
+            Some(Err(said)) if !said.contains("Invalid job id") => Err(said),
+            _ => Ok(false),
+        }
     }
 
-    /// Ends the job of a run. `srun` does that by itself when it is told to end.
+    /// Ends a batch job. If this fails, the job still ends at Slurm's own limit. `srun` ends its job when it is told to end.
     pub(super) fn cancel(&self, folder: &Path) {
-        let printed = tail(&folder.join(SUBMISSION[0]));
-        let job = printed.trim().split(';').next().and_then(|job| job.parse::<u64>().ok());
-        let Some(job) = job.filter(|_| self.kind == Kind::Sbatch) else { return };
-        let mut scancel = Command::new(Path::new(&self.words[0]).with_file_name("scancel"));
-        // If this fails, the job still ends at Slurm's own limit.
-        if let Ok(mut child) = scancel
-            .arg(job.to_string())
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn()
-        {
-            let _ = wait(&mut child, CANCEL_LIMIT, || true);
-            let _ = child.kill().and_then(|()| child.wait());
+        let _ = self.ask("scancel", &[], folder);
+    }
+
+    /// What one of Slurm's commands says of the job. `None` if there is no such job or command.
+    fn ask(&self, name: &str, options: &[&str], folder: &Path) -> Option<Result<String, String>> {
+        let job = self.job(folder)?;
+        let mut command = Command::new(Path::new(self.words.first()?).with_file_name(name));
+        command.args(options).arg(job.to_string());
+        let streams = ["bayesbus-slurm.out", "bayesbus-slurm.err"];
+        let status = spawn(command, folder, streams, false).and_then(|mut child| {
+            let status = wait(&mut child, COMMAND_LIMIT)?;
+            child.kill().and_then(|()| child.wait()).map(|_| status)
+        });
+        let [answer, complaint] = streams.map(|own| ends(&folder.join(own)));
+        match status {
+            Ok(Some(status)) if status.success() => Some(Ok(answer)),
+            Ok(_) => Some(Err(format!("{name} gave no answer: {}", complaint.trim()))),
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            Err(error) => Some(Err(format!("{name}: {error}"))),
         }
     }
 }

@@ -1,29 +1,37 @@
 //! A program as a model: a folder per run, input files in, numbers out.
 
 mod builder;
+mod execution;
+mod folder;
+mod job_log;
 mod launcher;
+mod logs;
 mod numbers;
 mod process;
 mod template;
+mod verdict;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus};
 use std::time::Duration;
-use std::{fmt, fs, io, thread};
+use std::{fmt, fs, io};
 
 pub use builder::ProgramBuilder;
 pub use numbers::read_numbers;
 
 use self::launcher::Launcher;
+use self::logs::LogRules;
 use self::template::Template;
+use super::control::{Cause, Control, Patience, Setback};
+use crate::evaluate::call;
 use crate::likelihood::{Model, ModelError};
+use crate::secrets::redacted;
 
 const MAX_FILE_MIB: u64 = 256;
-/// SIGHUP, SIGINT and SIGTERM come from a person or a scheduler. SIGKILL may also mean too little memory.
-const INTERRUPTIONS: [i32; 3] = [1, 2, 15];
-const KILL: i32 = 9;
+const FEWEST_RETRIES_IN_AN_OUTAGE: usize = 3;
+/// NFS caches what it knows of a folder for up to a minute by default.
+const SHARED_FILE_WAIT: Duration = Duration::from_secs(60);
 
 type Reader = Box<dyn Fn(&str) -> Result<Vec<f64>, ModelError> + Send + Sync>;
 
@@ -38,7 +46,9 @@ struct Settings {
     output_file: PathBuf,
     outputs: Option<usize>,
     reader: Reader,
+    logs: LogRules,
     time_limit: Option<Duration>,
+    file_wait: Option<Duration>,
     retries: usize,
     keep_folders: bool,
 }
@@ -46,8 +56,9 @@ struct Settings {
 /// A [`Model`] that runs a program, here or through a launcher such as Slurm's. Needs the feature `external`.
 ///
 /// A run fails if the program exits with an error, passes its time limit, or leaves no finite
-/// outputs. Its folder is then kept, and the message holds the end of standard error. A program that
-/// cannot be started, or is interrupted from outside, ends the update.
+/// outputs. Its folder is then kept, and the message quotes both streams. Where an outage could be the cause,
+/// the run must fail again after a point that worked before has worked again. A program that cannot be
+/// started, or is interrupted from outside, ends the update.
 ///
 /// ```
 /// use bayesbus::external::Program;
@@ -72,14 +83,22 @@ pub struct Program {
     launcher: Launcher,
     work_folder: PathBuf,
     settings: Settings,
+    control: Control,
+    /// What the command and the environment hold that no message may repeat.
+    secrets: Vec<String>,
 }
 
 impl fmt::Debug for Program {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let words: Vec<_> =
-            self.launcher.words.iter().chain(self.command.iter().map(|(word, _)| word)).collect();
-        f.debug_struct("Program").field("command", &words).finish_non_exhaustive()
+        let words = self.launcher.words.iter().chain(self.command.iter().map(|(word, _)| word));
+        f.debug_struct("Program")
+            .field("command", &redacted(&joined(words), &self.secrets))
+            .finish_non_exhaustive()
     }
+}
+
+fn joined<'w>(words: impl Iterator<Item = &'w OsString>) -> String {
+    words.map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ")
 }
 
 impl Model for Program {
@@ -91,159 +110,160 @@ impl Model for Program {
                 parameters.len()
             )));
         }
-        let mut outcome = self.attempt(parameters);
-        for _ in 0..self.settings.retries {
-            if outcome.is_err() {
-                outcome = self.attempt(parameters);
-            }
-        }
-        outcome
+        self.control.evaluate(
+            parameters,
+            (self.patience(), self.settings.retries),
+            |own, is_first| self.attempt(own, is_first),
+        )
     }
 }
 
+/// A fault of this machine, which says nothing of the parameters.
+fn fault(what: &str, error: &io::Error) -> Setback {
+    Setback(
+        if folder::may_pass(error) { Cause::Outage } else { Cause::Final },
+        format!("{what}: {error}"),
+    )
+}
+
 impl Program {
-    fn attempt(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
-        let folder = self.prepare(parameters).map_err(|error| {
-            ModelError::Fatal(format!(
-                "cannot prepare a run in {}: {error}",
-                self.work_folder.display()
-            ))
-        })?;
-        let explained = |problem: String| {
-            let complaint = self.launcher.complaint(&folder);
-            let said = if complaint.is_empty() {
-                String::new()
-            } else {
-                format!(". Its standard error ends: {complaint}")
-            };
-            format!("{problem}, in {}{said}", folder.display())
-        };
-        match self.execute(&folder, parameters).and_then(|()| self.collect(&folder)) {
-            Ok(outputs) => {
-                if !self.settings.keep_folders {
-                    // A folder that stays behind is no reason to lose the run.
-                    let _ = fs::remove_dir_all(&folder);
-                }
-                Ok(outputs)
-            }
-            Err(ModelError::Failed(problem)) => Err(ModelError::Failed(explained(problem))),
-            Err(other) => Err(ModelError::Fatal(explained(other.to_string()))),
+    /// The runs that were made again, and the control runs. They count against no budget.
+    pub fn extra_runs(&self) -> usize {
+        self.control.extra_runs()
+    }
+
+    fn patience(&self) -> Patience<'static> {
+        Patience {
+            complaint: "the program cannot be run",
+            retries: self.settings.retries.max(FEWEST_RETRIES_IN_AN_OUTAGE),
         }
     }
 
-    /// Makes a new folder with the input files.
-    fn prepare(&self, parameters: &[f64]) -> io::Result<PathBuf> {
-        fs::create_dir_all(&self.work_folder)?;
-        let folder = tempfile::Builder::new().prefix("run-").tempdir_in(&self.work_folder)?;
-        for (name, input) in &self.inputs {
-            let path = folder.path().join(name);
-            fs::create_dir_all(path.parent().unwrap_or(folder.path()))?;
-            match input {
-                Input::Filled(template) => fs::write(path, template.fill(parameters))?,
-                Input::Copied(source) => drop(fs::copy(source, path)?),
-            }
-        }
-        Ok(folder.keep())
-    }
-
-    fn execute(&self, folder: &Path, parameters: &[f64]) -> Result<(), ModelError> {
-        let fatal = |error: io::Error| ModelError::Fatal(error.to_string());
-        let filled = self.command.iter().map(|(word, template)| {
+    fn words(&self, parameters: &[f64]) -> Vec<OsString> {
+        let filled = |(word, template): &(OsString, Option<Template>)| {
             template.as_ref().map_or_else(
                 || word.clone(),
-                |template| String::from_utf8_lossy(&template.fill(parameters)).into_owned().into(),
+                |own| String::from_utf8_lossy(&own.fill(parameters)).into_owned().into(),
             )
-        });
-        let words: Vec<OsString> =
-            self.launcher.prefix(folder).map_err(fatal)?.into_iter().chain(filled).collect();
-        let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).envs(self.settings.environment.iter().cloned());
-        let mut child = process::spawn(
-            command,
-            folder,
-            self.launcher.streams(),
-            self.settings.time_limit.is_some(),
-        )
-        .map_err(|error| ModelError::Fatal(format!("cannot start {:?}: {error}", words[0])))?;
-
-        let is_working =
-            || self.launcher.has_started(folder) && !self.launcher.has_finished(folder);
-        let status = match self.settings.time_limit {
-            Some(limit) => process::wait(&mut child, limit, is_working).map_err(fatal)?,
-            None => Some(child.wait().map_err(fatal)?),
         };
-        let Some(status) = status else {
-            self.launcher.cancel(folder);
-            process::end_group(&mut child).map_err(fatal)?;
-            return Err(ModelError::Failed(format!(
-                "the program passed its time limit of {:?}",
-                self.settings.time_limit.unwrap_or_default()
-            )));
-        };
-        self.judge(folder, status)
+        self.command.iter().map(filled).collect()
     }
 
-    /// Tells a fault of these parameters from one of the set-up, which must not reach the journal.
-    fn judge(&self, folder: &Path, status: ExitStatus) -> Result<(), ModelError> {
-        // By convention, 126 and 127 mean that a program or a library could not be found or run.
-        if !self.launcher.has_started(folder) || matches!(status.code(), Some(126 | 127)) {
-            return Err(ModelError::Fatal(format!("the program could not be started ({status})")));
-        }
-        let (signal, is_cut_off) = (
-            process::signal(status),
-            self.launcher.has_queue() && !self.launcher.has_finished(folder),
-        );
-        let is_overtime = self.launcher.has_queue()
-            && self.launcher.complaint(folder).contains("DUE TO TIME LIMIT");
-        if is_overtime || signal == Some(KILL) {
-            // If a whole allocation is ending, this process is next, and must go before it records a failure.
-            thread::sleep(process::GRACE);
-            if is_overtime {
-                return Err(ModelError::Failed("the job passed Slurm's time limit".to_owned()));
+    fn file_wait(&self) -> Duration {
+        let usual = if self.launcher.words.is_empty() { Duration::ZERO } else { SHARED_FILE_WAIT };
+        self.settings.file_wait.unwrap_or(usual)
+    }
+
+    /// One run. The first of a call takes over any job that a killed update has left for it.
+    fn attempt(&self, parameters: &[f64], is_first: bool) -> Result<Vec<f64>, Setback> {
+        let opening = call::opening().filter(|_| self.launcher.has_queue());
+        let claim = opening.as_ref().map(|own| self.claim(parameters, &own.model_tag));
+        let mut left =
+            claim.as_ref().filter(|_| is_first).map_or_else(Vec::new, |own| self.claimed(own));
+        let adopted = left.pop_if(|_| opening.is_some_and(|own| own.is_resumed));
+        left.iter().for_each(|own| folder::drop_claim(own));
+        let (folder, ending) = match adopted {
+            Some(folder) => {
+                // If Slurm cannot be asked, the claim stays for the next resume.
+                let ending = self
+                    .rejoin(&folder)
+                    .map_err(|error| Setback(Cause::Final, error.to_string()))?;
+                (folder, ending)
+            }
+            None => {
+                let what = format!("cannot prepare a run in {}", self.work_folder.display());
+                let folder = self
+                    .prepare(parameters, claim.as_deref())
+                    .map_err(|error| fault(&what, &error))?;
+                let ending = self.execute(&folder, parameters);
+                (folder, ending)
+            }
+        };
+        match self.conclude(&folder, ending) {
+            Ok(outputs) if self.settings.keep_folders => {
+                call::when_journalled(move || folder::drop_claim(&folder));
+                Ok(outputs)
+            }
+            Ok(outputs) => {
+                call::when_journalled(move || {
+                    folder::drop_claim(&folder);
+                    // A folder that stays behind is no reason to lose the run.
+                    let _ = fs::remove_dir_all(&folder);
+                });
+                Ok(outputs)
+            }
+            Err(Setback(cause, problem)) => {
+                folder::drop_claim(&folder);
+                Err(Setback(cause, self.explained(&folder, &problem)))
             }
         }
-        if is_cut_off || signal.is_some_and(|signal| INTERRUPTIONS.contains(&signal)) {
-            return Err(ModelError::Fatal(format!(
-                "the program was interrupted from outside ({status})"
-            )));
+    }
+
+    fn explained(&self, folder: &Path, problem: &str) -> String {
+        let (log, output) = (self.launcher.log(folder), logs::ends(&folder.join(process::STDOUT)));
+        let quote = |(title, text): (&str, String)| {
+            let quoted = logs::quoted(&redacted(&text, &self.secrets));
+            (!quoted.is_empty()).then(|| format!(". {title}: {quoted}"))
+        };
+        let sources = [
+            ("Its standard output ends", output),
+            ("Slurm says", log.scheduler),
+            ("Its standard error ends", log.program),
+        ];
+        let said: String = sources.into_iter().filter_map(quote).collect();
+        format!("{}, in {}{said}", redacted(problem, &self.secrets), folder.display())
+    }
+
+    /// The outputs of a run that has ended in this way.
+    fn conclude(&self, folder: &Path, ending: Result<(), Setback>) -> Result<Vec<f64>, Setback> {
+        let Settings { output_file, logs, .. } = &self.settings;
+        match &ending {
+            Err(Setback(Cause::Final | Cause::Outage, _)) => return ending.map(|()| Vec::new()),
+            Err(_) if self.launcher.log(folder).says(&verdict::FULL_DISK) => {
+                return Err(Setback(Cause::Outage, "a disk is full".to_owned()));
+            }
+            Err(_) => {}
+            Ok(()) => folder::await_files(folder, self.file_wait(), || {
+                folder.join(output_file).metadata().is_ok_and(|own| own.len() > 0)
+                    && logs.files.iter().all(|own| folder.join(own).exists())
+            }),
         }
-        if status.success() {
-            Ok(())
-        } else {
-            Err(ModelError::Failed(format!("the program ended with {status}")))
+        if let Some(error) = folder::probe(folder).err().filter(folder::may_pass) {
+            return Err(fault("the run's folder cannot be written", &error));
+        }
+        match (ending, logs.check(folder, |text| redacted(text, &self.secrets))) {
+            (Ok(()), Ok(())) => self.collect(folder),
+            (_, Err(told @ Setback(Cause::Parameters, _))) => Err(told),
+            (Err(setback), _) | (_, Err(setback)) => Err(setback),
         }
     }
 
-    fn collect(&self, folder: &Path) -> Result<Vec<f64>, ModelError> {
-        let unreadable = |reason: String| {
-            format!(
-                "cannot read the outputs from {}: {reason}",
-                self.settings.output_file.display()
-            )
-        };
+    fn collect(&self, folder: &Path) -> Result<Vec<f64>, Setback> {
+        let what = format!("cannot read the outputs from {}", self.settings.output_file.display());
         let text = crate::text::read(&folder.join(&self.settings.output_file), MAX_FILE_MIB)
             .map_err(|error| match error.kind() {
                 ErrorKind::NotFound | ErrorKind::InvalidData => {
-                    ModelError::Failed(unreadable(error.to_string()))
+                    Setback(Cause::Error, format!("{what}: {error}"))
                 }
-                _ => ModelError::Fatal(unreadable(error.to_string())),
+                _ => fault(&what, &error),
             })?;
-        let outputs = (self.settings.reader)(&text).map_err(|error| match error {
-            ModelError::Failed(reason) => ModelError::Failed(unreadable(reason)),
-            fatal => ModelError::Fatal(unreadable(fatal.to_string())),
+        let outputs = (self.settings.reader)(&text).map_err(|error| {
+            let cause =
+                if matches!(error, ModelError::Failed(_)) { Cause::Error } else { Cause::Final };
+            Setback(cause, format!("{what}: {error}"))
         })?;
         if outputs.len() < self.settings.outputs.unwrap_or(1) {
-            return Err(ModelError::Failed(format!(
-                "the program gave only {} outputs",
-                outputs.len()
-            )));
+            return Err(Setback(
+                Cause::Error,
+                format!("the program gave only {} outputs", outputs.len()),
+            ));
         }
         // `-inf` is left to the likelihood, since the program may compute `ln L` itself.
         match outputs.iter().position(|output| output.is_nan() || *output == f64::INFINITY) {
-            Some(index) => Err(ModelError::Failed(format!(
-                "the program's output {index} is {}",
-                outputs[index]
-            ))),
+            Some(index) => Err(Setback(
+                Cause::Parameters,
+                format!("the program's output {index} is {}", outputs[index]),
+            )),
             None => Ok(outputs),
         }
     }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::UmBridge;
-use super::reply::{excerpt, number};
+use super::reply::number;
 use crate::likelihood::{Derivatives, ModelError};
 
 impl Derivatives for UmBridge {
@@ -30,7 +30,7 @@ impl Derivatives for UmBridge {
                 let slopes = slopes.filter(|own| own.len() == length).ok_or_else(|| {
                     ModelError::Fatal(format!(
                         "the reply holds no gradient of {length} entries: {}",
-                        excerpt(&reply.to_string())
+                        self.client.quoted(&reply.to_string())
                     ))
                 })?;
                 for (slope, index) in slopes.into_iter().zip(&mut sent) {

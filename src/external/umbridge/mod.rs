@@ -4,23 +4,29 @@ mod client;
 mod gradient;
 mod reply;
 
+use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use self::client::Client;
+use self::client::{Address, Client};
 use self::reply::{excerpt, number};
+use super::control::{Cause, Control, Setback};
 use super::{MAX_RETRIES, refusal};
+use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within, within};
 use crate::likelihood::{Derivatives, Model, ModelError};
 use crate::prior::{self, Prior};
+use crate::secrets::redacted;
 
 const DAY: Duration = Duration::from_secs(86_400);
 
 /// A [`Model`] behind a UM-Bridge server or load balancer, over plain HTTP. Needs the feature `umbridge`.
 ///
-/// The parameters fill the model's input vectors in order, and its output vectors are joined. Status
-/// 500 is a failed run. A server that cannot be reached, or that does not reply in time, ends the update.
+/// The parameters fill the model's input vectors in order, and its output vectors are joined. An error
+/// is a failed run only if it recurs after a point that worked before has worked again. A server that stays out of
+/// reach, or that does not reply in time, ends the update.
 ///
 /// ```no_run
 /// use bayesbus::external::UmBridge;
@@ -32,9 +38,10 @@ const DAY: Duration = Duration::from_secs(86_400);
 /// let posterior = Update::new(&prior, &likelihood).batch_size(8).runs_in_flight(8).run(Auto::default())?;
 /// # Ok::<(), bayesbus::Error>(())
 /// ```
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct UmBridge {
     client: Client,
+    control: Arc<Control>,
     name: String,
     config: Value,
     /// The places of the parameters that are sent, if not all are.
@@ -45,10 +52,10 @@ pub struct UmBridge {
 }
 
 /// Collects the settings of a [`UmBridge`] model.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 #[must_use]
 pub struct UmBridgeBuilder {
-    url: String,
+    address: Address,
     name: String,
     config: String,
     places: Option<Result<Vec<usize>, Error>>,
@@ -58,11 +65,22 @@ pub struct UmBridgeBuilder {
     has_gradients: bool,
 }
 
+debug_by_fields!(UmBridgeBuilder: address, name);
+
+impl fmt::Debug for UmBridge {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("UmBridge")
+            .field("address", &self.client.address)
+            .field("name", &self.name)
+            .finish_non_exhaustive()
+    }
+}
+
 impl UmBridge {
     /// Starts on the model of this `name` at a `url` such as `http://localhost:4242`.
     pub fn builder(url: impl Into<String>, name: impl Into<String>) -> UmBridgeBuilder {
         UmBridgeBuilder {
-            url: url.into(),
+            address: Address(url.into()),
             name: name.into(),
             config: "{}".to_owned(),
             places: None,
@@ -81,6 +99,11 @@ impl UmBridge {
     /// The lengths of the model's output vectors.
     pub fn output_sizes(&self) -> &[usize] {
         &self.output_sizes
+    }
+
+    /// The requests that were made again, and the control runs. They count against no budget.
+    pub fn extra_runs(&self) -> usize {
+        self.control.extra_runs()
     }
 }
 
@@ -105,8 +128,8 @@ impl UmBridgeBuilder {
         Self { time_limit, ..self }
     }
 
-    /// Repeats a request that met a broken connection or a busy gateway, up to 100 times. The pause
-    /// doubles from a quarter of a second to half a minute. Default: 3.
+    /// Tries again so many times during an outage, up to 100, before the update ends. The pause
+    /// doubles from a quarter of a second to half a minute, so 100 wait for 47 minutes. Default: 3.
     pub fn connection_retries(self, retries: usize) -> Self {
         Self { retries, ..self }
     }
@@ -135,15 +158,24 @@ impl UmBridgeBuilder {
             self.time_limit.as_secs_f64(),
             1e-3..=366.0 * DAY.as_secs_f64(),
         )?;
-        if !self.url.starts_with("http://") {
-            return Err(refusal(format!("the address {:?} must start with http://", self.url)));
+        if !self.address.0.starts_with("http://") {
+            return Err(refusal(format!("the address {:?} must start with http://", self.address)));
         }
         let config = serde_json::from_str(&self.config).ok().filter(Value::is_object);
         let config = config.ok_or_else(|| {
-            refusal(format!("the configuration {} is not a JSON object", excerpt(&self.config)))
+            refusal(format!(
+                "the configuration {} is not a JSON object",
+                excerpt(&redacted(&self.config, &[]))
+            ))
         })?;
         let (places, name) = (self.places.transpose()?, self.name);
-        let client = Client::new(&self.url, self.time_limit, self.retries, self.max_reply_bytes);
+        let client = Client::new(
+            self.address,
+            &self.config,
+            self.time_limit,
+            self.retries,
+            self.max_reply_bytes,
+        );
         let ask = |route, body: Option<Value>| {
             client.request(route, body.as_ref()).map_err(|error| refusal(error.to_string()))
         };
@@ -152,13 +184,13 @@ impl UmBridgeBuilder {
         if number(&info["protocolVersion"]) != Some(1.0) {
             return Err(refusal(format!(
                 "the server's protocolVersion is {}, not 1.0",
-                excerpt(&info["protocolVersion"].to_string())
+                client.quoted(&info["protocolVersion"].to_string())
             )));
         }
         if !info["models"].as_array().is_some_and(|models| models.contains(&json!(name))) {
             return Err(refusal(format!(
                 "the server has no model {name:?}, only {}",
-                excerpt(&info["models"].to_string())
+                client.quoted(&info["models"].to_string())
             )));
         }
         let features = ask("ModelInfo", Some(json!({ "name": name })))?;
@@ -173,7 +205,7 @@ impl UmBridgeBuilder {
             sizes.ok_or_else(|| {
                 refusal(format!(
                     "the reply to {route} holds no list of sizes: {}",
-                    excerpt(&reply.to_string())
+                    client.quoted(&reply.to_string())
                 ))
             })
         };
@@ -181,6 +213,7 @@ impl UmBridgeBuilder {
             (sizes("InputSizes", "inputSizes")?, sizes("OutputSizes", "outputSizes")?);
         Ok(UmBridge {
             client,
+            control: Arc::default(),
             name,
             config,
             places,
@@ -211,16 +244,11 @@ impl UmBridge {
         let mut rest = sent.into_iter();
         Ok(self.input_sizes.iter().map(|&size| rest.by_ref().take(size).collect()).collect())
     }
-}
 
-impl Model for UmBridge {
-    fn supplied_derivatives(&self) -> Option<&dyn Derivatives> {
-        self.has_gradients.then_some(self)
-    }
-
-    fn evaluate(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
-        let input = self.input(parameters)?;
-        let reply = self.client.request(
+    fn attempt(&self, parameters: &[f64]) -> Result<Vec<f64>, Setback> {
+        let input =
+            self.input(parameters).map_err(|error| Setback(Cause::Final, error.to_string()))?;
+        let reply = self.client.attempt(
             "Evaluate",
             Some(&json!({ "name": self.name, "input": input, "config": self.config })),
         )?;
@@ -232,12 +260,22 @@ impl Model for UmBridge {
         let vectors = vectors
             .filter(|vectors| vectors.iter().map(Vec::len).eq(self.output_sizes.iter().copied()));
         let unfit = || {
-            ModelError::Fatal(format!(
-                "the reply holds no outputs of sizes {:?}: {}",
-                self.output_sizes,
-                excerpt(&reply.to_string())
-            ))
+            let said = self.client.quoted(&reply.to_string());
+            Setback(
+                Cause::Final,
+                format!("the reply holds no outputs of sizes {:?}: {said}", self.output_sizes),
+            )
         };
         Ok(vectors.ok_or_else(unfit)?.concat())
+    }
+}
+
+impl Model for UmBridge {
+    fn supplied_derivatives(&self) -> Option<&dyn Derivatives> {
+        self.has_gradients.then_some(self)
+    }
+
+    fn evaluate(&self, parameters: &[f64]) -> Result<Vec<f64>, ModelError> {
+        self.control.evaluate(parameters, (self.client.patience(), 0), |own, _| self.attempt(own))
     }
 }
