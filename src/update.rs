@@ -7,7 +7,7 @@ use crate::debug::debug_by_fields;
 use crate::error::{Error, count_within};
 use crate::evaluate::{
     EarlierRuns, Evaluator, FailedRunPolicy, Limits, MAX_THREADS, Observer, Progress, Records,
-    thread_pool,
+    thread_pool, with_workers,
 };
 use crate::likelihood::{Likelihood, jacobian_runs};
 use crate::method::Method;
@@ -125,6 +125,17 @@ impl<'a> Update<'a> {
         self
     }
 
+    /// Keeps this many runs going, and chooses the next one whenever one ends, in the light of those that
+    /// are pending. It sets [`batch_size`](Self::batch_size) and [`runs_in_flight`](Self::runs_in_flight) too.
+    ///
+    /// This saves time if run times differ widely. The result then depends on the order in which runs end,
+    /// which a [`journal`](Self::journal) records and replays. It serves [`Auto`](crate::Auto) with one model
+    /// of up to 30 random variables. Anything else goes on in batches.
+    pub fn asynchronous(mut self, runs: usize) -> Self {
+        self.limits.set_asynchronous(runs);
+        self
+    }
+
     /// Appends each finished run to this file, and answers from it any run that it already holds.
     ///
     /// After a crash, the same program then carries on to the result of an unbroken update, and a
@@ -207,7 +218,11 @@ impl<'a> Update<'a> {
                 .iter()
                 .try_for_each(|(own, records)| evaluator.add_source(*own, records))?;
             jacobians.iter().for_each(|runs| evaluator.add_derivatives(runs, records));
-            let estimate = method.run(&mut evaluator)?;
+            let estimate = with_workers(&self.limits, |workers| {
+                evaluator.employ(workers);
+                let estimate = method.run(&mut evaluator)?;
+                evaluator.settle().map(|()| estimate)
+            })?;
             evaluator.sync()?;
             Posterior::assemble(estimate, self.prior, evaluator)
         };

@@ -66,8 +66,8 @@ pub(crate) struct Design<'a> {
     pub transform: InputTransform<'a>,
     pub response: Response<'a>,
     pub runs: Vec<Run>,
-    /// The sites of runs that have been asked for, and have not finished.
-    pending: Vec<Vec<f64>>,
+    /// The points and sites of runs that have been asked for, and have not finished.
+    pending: Vec<(Vec<f64>, Vec<f64>)>,
     /// The runs that this update did not make.
     pub inherited: usize,
     /// The user's bound on `ln L`.
@@ -149,8 +149,16 @@ impl<'a> Design<'a> {
     /// Notes runs as pending, so that no other is chosen in their place.
     pub(crate) fn submit(&mut self, points: &[f64]) -> Result<(), Error> {
         let sites = self.transform.sites_of(points)?;
-        self.pending.extend(sites.chunks_exact(self.transform.dimension()).map(<[f64]>::to_vec));
+        let pairs = points
+            .chunks_exact(self.dimension())
+            .zip(sites.chunks_exact(self.transform.dimension()));
+        self.pending.extend(pairs.map(|(point, site)| (point.to_vec(), site.to_vec())));
         Ok(())
+    }
+
+    /// The points of the pending runs.
+    pub(crate) fn pending(&self) -> impl ExactSizeIterator<Item = &[f64]> {
+        self.pending.iter().map(|own| &own.0[..])
     }
 
     /// Forgets the pending runs, which will not finish.
@@ -166,7 +174,7 @@ impl<'a> Design<'a> {
         let first = self.runs.len();
         for lesson in finished {
             let run = self.scored(lesson)?;
-            self.pending.retain(|site| *site != run.site);
+            self.pending.retain(|own| own.0 != run.point);
             self.runs.push(run);
         }
         if !self.response.has_outputs() {
@@ -330,7 +338,8 @@ impl<'a> Design<'a> {
 
     /// The distance from a site to the nearest run, whether it worked, failed or is pending.
     pub(crate) fn gap(&self, site: &[f64]) -> f64 {
-        let others = self.runs.iter().map(|run| &run.site).chain(&self.pending);
+        let others =
+            self.runs.iter().map(|run| &run.site).chain(self.pending.iter().map(|own| &own.1));
         others.map(|other| squared_distance(site, other)).fold(f64::INFINITY, f64::min).sqrt()
     }
 

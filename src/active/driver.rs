@@ -63,6 +63,7 @@ fn started<'e>(evaluator: &mut Evaluator<'_>, mut design: Design<'e>) -> Result<
         let reason = "is a choice, across which no surrogate may interpolate: sample the model itself, or analyse each alternative as a constant";
         return Err(Error::parameter(&transform.prior.names()[choice.place], reason));
     }
+    evaluator.settle()?;
     evaluator.focus(design.source);
     (design.given_bound, design.ln_evidence_floor) =
         (evaluator.given_bound(), evaluator.ln_evidence_floor());
@@ -144,6 +145,10 @@ impl<'e, 'a> Driver<'e, 'a> {
         goal: &mut impl Goal<'e>,
         idle: &mut usize,
     ) -> Result<bool, Interruption> {
+        let workers = self.evaluator.workers().filter(|_| goal.is_asynchronous());
+        if workers.is_none() {
+            self.collect(0)?;
+        }
         goal.fit(&mut self.emulator).map_err(|error| Interruption::Stalled(error.to_string()))?;
         let Standing { is_done, level } = goal.estimate(&self.emulator, &mut self.streams)?;
         let made = self.emulator.design.made();
@@ -155,6 +160,10 @@ impl<'e, 'a> Driver<'e, 'a> {
         }
         if made < self.limit && is_stuck {
             self.measure_roughness()?;
+        } else if let Some(workers) = workers.filter(|_| made < self.limit) {
+            let runs = self.refill(goal, workers)?;
+            *idle = if runs.is_empty() { *idle + 1 } else { 0 };
+            goal.validate(&self.emulator, runs)?;
         } else if made < self.limit {
             // Half of the runs that are left are kept back, so that the checks get theirs.
             let wanted = self.evaluator.given_batch_size().unwrap_or(goal.batch_size());
@@ -181,6 +190,43 @@ impl<'e, 'a> Driver<'e, 'a> {
         let outcome = self.pursue(goal);
         self.limit = own + self.emulator.design.made() - before;
         outcome
+    }
+
+    /// Gives the free workers new runs, and waits until one is free again. Returns the runs that have ended.
+    fn refill(&mut self, goal: &mut impl Goal<'e>, workers: usize) -> Result<Range<usize>, Error> {
+        let (design, pending) = (&self.emulator.design, self.evaluator.pending());
+        let size = workers
+            .saturating_sub(pending)
+            .min(self.limit.saturating_sub(design.made() + pending).div_ceil(2));
+        let points = if size > 0 {
+            goal.choose(&self.emulator, size, &mut self.streams)?
+        } else {
+            Vec::new()
+        };
+        let (accepted, design) = (self.evaluator.submit(&points)?, &mut self.emulator.design);
+        design.submit(&points[..accepted * design.dimension()])?;
+        if size > 0 && points.is_empty() && !goal.is_waiting(design) {
+            return Ok(0..0);
+        }
+        self.collect((pending + accepted).min(workers).saturating_sub(1))
+    }
+
+    /// Takes in asynchronous runs as they end, until only so many are `left`.
+    fn collect(&mut self, left: usize) -> Result<Range<usize>, Error> {
+        let (design, mut finished) = (&mut self.emulator.design, Vec::new());
+        while self.evaluator.pending() > left {
+            finished.extend(self.evaluator.collect()?);
+        }
+        if self.evaluator.pending() == 0 {
+            design.abandon_pending();
+        }
+        if finished.is_empty() {
+            return Ok(0..0);
+        }
+        let runs = design.receive(finished)?;
+        design.inherit(self.evaluator.take_lessons())?;
+        self.emulator.rescore()?;
+        Ok(runs)
     }
 
     /// Runs the model, and returns the new runs' indices. There are fewer if calls were refused.
@@ -232,6 +278,7 @@ impl<'e, 'a> Driver<'e, 'a> {
 
     fn measure_roughness(&mut self) -> Result<(), Interruption> {
         let points = roughness::line(&self.emulator, &mut self.streams.stream())?;
+        self.collect(0)?;
         let runs = self.run(&points)?;
         match roughness::measured(&self.emulator.design, runs) {
             Some(size) if size > self.most_roughness() => Err(Interruption::Rough(size)),

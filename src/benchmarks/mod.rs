@@ -8,6 +8,7 @@ mod cache;
 mod cantilever;
 mod chloride;
 mod cholera;
+mod cluster;
 mod cubature;
 mod dice;
 mod diffusion;
@@ -34,6 +35,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 pub use cache::ReferenceCache;
+pub use cluster::SimulatedCluster;
 pub use generated::Difficulty;
 pub use hard::Challenge;
 pub use hymod::hymod;
@@ -255,6 +257,11 @@ impl Problem {
         self.counter.total()
     }
 
+    /// Has the model run on this cluster, unless it has one already. Every later update must report to the one returned.
+    pub fn run_on(&self, cluster: SimulatedCluster) -> &SimulatedCluster {
+        self.counter.1.get_or_init(|| cluster)
+    }
+
     /// A problem whose truth is what a method finds on the true model, before any call is counted.
     fn with_computed_reference(
         prior: JointPrior,
@@ -290,7 +297,7 @@ impl Problem {
 }
 
 #[derive(Default)]
-struct Counter(Arc<[Tally; 16]>);
+struct Counter(Arc<[Tally; 16]>, Arc<OnceLock<SimulatedCluster>>);
 
 /// A thread's share of the count, alone on its cache line: one count for all would slow a cheap model.
 #[derive(Debug, Default)]
@@ -299,10 +306,11 @@ struct Tally(AtomicUsize);
 
 impl Counter {
     fn wrap<R, F: Fn(&[f64]) -> R>(&self, model: F) -> impl Fn(&[f64]) -> R + use<R, F> {
-        let tallies = Arc::clone(&self.0);
+        let (tallies, cluster) = (Arc::clone(&self.0), Arc::clone(&self.1));
         move |x| {
             let own = rayon::current_thread_index().unwrap_or(0) % tallies.len();
             tallies[own].0.fetch_add(1, Ordering::Relaxed);
+            cluster.get().inspect(|own| own.run(x));
             model(x)
         }
     }

@@ -15,11 +15,17 @@ pub(crate) struct Limits {
     pub max_derivative_calls: Option<usize>,
     pub batch_size: Option<usize>,
     pub runs_in_flight: Option<usize>,
+    pub is_asynchronous: bool,
     pub on_failed_run: FailedRunPolicy,
     pub max_ln_likelihood: Option<f64>,
 }
 
 impl Limits {
+    pub(crate) fn set_asynchronous(&mut self, runs: usize) {
+        (self.batch_size, self.runs_in_flight, self.is_asynchronous) =
+            (Some(runs), Some(runs), true);
+    }
+
     pub(crate) fn validate(&self) -> Result<(), Error> {
         count_within("max_calls", self.max_calls.unwrap_or(1), 1..=usize::MAX)?;
         count_within("batch_size", self.batch_size.unwrap_or(1), 1..=usize::MAX)?;

@@ -64,6 +64,8 @@ pub struct Progress {
     pub replayed: usize,
     /// How many of them failed.
     pub failed_runs: usize,
+    /// The [asynchronous](crate::Update::asynchronous) runs that are going, if the update is about to wait for one. Otherwise zero.
+    pub waiting_for: usize,
     /// The budget, if there is one.
     pub max_calls: Option<usize>,
     /// The number of finished levels.

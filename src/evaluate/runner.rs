@@ -98,35 +98,61 @@ impl Runner<'_> {
         value: &mut f64,
         failures: &Failures,
     ) -> Result<Report, Error> {
+        self.transform(point, parameters)?;
+        let (found, report) = self.answer(parameters, failures)?;
+        *value = found;
+        Ok(report)
+    }
+
+    pub(super) fn transform(&self, point: &[f64], parameters: &mut [f64]) -> Result<(), Error> {
         self.prior.transform(point, parameters);
-        prior::check_finite(&self.names, parameters)?;
+        prior::check_finite(&self.names, parameters)
+    }
+
+    /// `ln L`, or NaN for none: from the known failures, the journal, or else the model.
+    pub(super) fn answer(
+        &self,
+        parameters: &[f64],
+        failures: &Failures,
+    ) -> Result<(f64, Report), Error> {
         if failures.contains(parameters) {
-            return Ok(Report::NotRun);
+            return Ok((f64::NAN, Report::NotRun));
         }
-        let result = match &self.journal {
-            None => self.call(parameters)?,
-            Some(journal) => match journal.recall(parameters) {
-                Some(result) => result,
-                None => {
-                    let start = Instant::now();
-                    let (result, cleanups) =
-                        call::journalled(&journal.opening, parameters, || self.call(parameters));
-                    let result = result?;
-                    journal.append(parameters, &result, start.elapsed())?;
-                    cleanups.into_iter().for_each(|cleanup| cleanup());
-                    result
-                }
-            },
-        };
+        let known = self.journal.as_ref().and_then(|own| own.recall(parameters));
+        self.report(parameters, known.map_or_else(|| self.make(parameters, || ()), Ok)?)
+    }
+
+    /// Calls the model, and journals the result.
+    pub(super) fn make(
+        &self,
+        parameters: &[f64],
+        before_writing: impl FnOnce(),
+    ) -> Result<RunResult, Error> {
+        let Some(journal) = &self.journal else { return self.call(parameters) };
+        let start = Instant::now();
+        let (result, cleanups) =
+            call::journalled(&journal.opening, parameters, || self.call(parameters));
+        let result = result?;
+        before_writing();
+        journal.append(parameters, &result, start.elapsed())?;
+        cleanups.into_iter().for_each(|cleanup| cleanup());
+        Ok(result)
+    }
+
+    pub(super) fn report(
+        &self,
+        parameters: &[f64],
+        result: RunResult,
+    ) -> Result<(f64, Report), Error> {
         match result {
-            Ok((found, outputs)) => {
-                *value = if found < LOWEST_LN_LIKELIHOOD { f64::NEG_INFINITY } else { found };
-                Ok(Report::Outputs(outputs))
-            }
+            Ok((found, outputs)) => Ok((
+                if found < LOWEST_LN_LIKELIHOOD { f64::NEG_INFINITY } else { found },
+                Report::Outputs(outputs),
+            )),
             Err(message) if self.on_failed_run == FailedRunPolicy::Abort => {
                 Err(Error::ModelFailed { parameters: parameters.to_vec(), message })
             }
-            Err(message) => Ok(Report::Failed(parameters.to_vec(), message)),
+            Err(message) => Ok((f64::NAN, Report::Failed(parameters.to_vec(), message))),
         }
     }
 

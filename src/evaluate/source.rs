@@ -1,7 +1,7 @@
 //! One model of an update: its runner, its counts, and the runs that were paid for earlier.
 
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::earlier::{EarlierRuns, Lesson, lessons};
 use super::failures::Failures;
@@ -28,7 +28,7 @@ pub(crate) struct Records<'a> {
 }
 
 pub(super) struct Source<'a> {
-    pub runner: Runner<'a>,
+    pub runner: Arc<Runner<'a>>,
     pub calls: usize,
     pub failures: Failures,
     /// The calls and the failures before the present alternative of a choice.
@@ -82,7 +82,7 @@ impl<'a> Source<'a> {
             journal,
         };
         Ok(Self {
-            runner,
+            runner: Arc::new(runner),
             calls: 0,
             failures: Failures::default(),
             before: (0, 0),
@@ -98,10 +98,20 @@ impl<'a> Source<'a> {
         &mut self,
         points: &[f64],
         values: &mut [f64],
-        mut kept: Option<&mut [Vec<f64>]>,
+        kept: Option<&mut [Vec<f64>]>,
     ) -> Result<(), Error> {
         let reports = self.runner.run_batch(points, values, &self.failures, kept.is_some());
-        self.calls += values.len();
+        self.count(values.len(), reports, kept)
+    }
+
+    /// Takes in the `reports` on so many runs.
+    pub(super) fn count(
+        &mut self,
+        runs: usize,
+        reports: Vec<(usize, Report)>,
+        mut kept: Option<&mut [Vec<f64>]>,
+    ) -> Result<(), Error> {
+        self.calls += runs;
         for (index, report) in reports {
             match report {
                 Report::Outputs(outputs) => {
@@ -140,7 +150,7 @@ impl<'a> Source<'a> {
     /// any that were passed over in the journal. Each is handed out once.
     pub(super) fn take_lessons(&mut self, free: &Restricted<'_>) -> Vec<Lesson> {
         let (earlier, Runner { prior, likelihood, journal, .. }) =
-            (std::mem::take(&mut self.earlier), &self.runner);
+            (std::mem::take(&mut self.earlier), &*self.runner);
         let runs: Vec<&Run> =
             earlier.iter().chain(journal.iter().flat_map(Journal::take_skipped)).collect();
         let taken = lessons(&runs, *prior, *likelihood, MAX_LESSONS - self.lessons);

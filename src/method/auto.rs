@@ -253,6 +253,7 @@ impl Auto {
     ) -> Result<(), Interruption> {
         let (terms, size) = (driver.emulator.design.terms(), driver.first_design_size());
         let mut first = InitialDesign::new(&driver.emulator.design, size, &mut driver.streams);
+        first.is_asynchronous = true;
         driver.pursue(&mut first)?;
         for reasons in [&[Handover::Lost, Handover::Outmatched][..], &[Handover::Outmatched]] {
             posterior.hands_over = reasons;

@@ -3,8 +3,10 @@
 mod accuracy;
 mod analysis;
 mod as_published;
+mod asynchronous;
 mod auto;
 mod benchmarks;
+mod clusters;
 mod coverage;
 mod evaluation;
 mod extension;
@@ -26,6 +28,7 @@ mod posterior;
 mod priors;
 mod programs;
 mod reliability;
+mod repair;
 mod roughness;
 mod settings;
 mod sources;

@@ -1,4 +1,4 @@
-//! External programs, here and under Slurm.
+//! External programs, on this machine.
 #![cfg(all(unix, feature = "external"))]
 
 use std::fs;
@@ -6,15 +6,16 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use bayesbus::Error;
 use bayesbus::external::{Program, ProgramBuilder};
 use bayesbus::prelude::*;
+use bayesbus::{Error, FailedRun};
+use rayon::prelude::*;
 use tempfile::{TempDir, tempdir};
 
 use crate::support::*;
 
 /// A solver written as a script, which gets `x0` as its argument.
-fn script(folder: &TempDir, text: &str) -> ProgramBuilder {
+pub fn script(folder: &TempDir, text: &str) -> ProgramBuilder {
     Program::builder(&standard_normal(1), ["sh", "solver.sh", "{{x0}}"])
         .template("solver.sh", text)
         .work_folder(folder.path())
@@ -25,14 +26,14 @@ fn folders(folder: &TempDir) -> usize {
 }
 
 #[track_caller]
-fn failure(program: ProgramBuilder) -> String {
+pub fn failure(program: ProgramBuilder) -> String {
     match program.build().unwrap().evaluate(&[1.0]) {
         Err(ModelError::Failed(message)) => message,
         other => panic!("{other:?}"),
     }
 }
 
-fn update(model: impl Model, method: &dyn Method, budget: usize) -> Result<Posterior, Error> {
+pub fn update(model: impl Model, method: &dyn Method, budget: usize) -> Result<Posterior, Error> {
     let likelihood = Observations::new(model, vec![1.0], Noise::gaussian(0.5)?)?;
     Update::new(&standard_normal(1), &likelihood)
         .max_calls(budget)
@@ -126,7 +127,7 @@ fn is_running(pid_file: &Path) -> bool {
 }
 
 /// The limit only keeps a failure from hanging.
-fn eventually(holds: impl Fn() -> bool) -> bool {
+pub fn eventually(holds: impl Fn() -> bool) -> bool {
     (0..600).any(|_| holds() || (std::thread::sleep(Duration::from_millis(100)), false).1)
 }
 
@@ -186,51 +187,6 @@ fn files_are_copied_and_templates_keep_their_bytes() -> Result<(), Error> {
 }
 
 #[test]
-#[ignore = "needs Slurm"]
-fn under_slurm() -> Result<(), Error> {
-    let queue_is_empty =
-        || Command::new("squeue").arg("--noheader").output().unwrap().stdout.is_empty();
-    for launcher in [&["srun", "--ntasks=1"][..], &["sbatch", "--wait"]] {
-        let folder = tempdir().unwrap();
-        let job = |text: &str| script(&folder, text).launcher(launcher);
-        let on_a_node = job("[ -n \"$SLURM_JOB_ID\" ] && echo $1").build()?;
-        assert_eq!(
-            update(on_a_node, &Auto::default(), 50)?,
-            update(|x: &[f64]| x[0], &Auto::default(), 50)?
-        );
-
-        let message = failure(job("echo diverged >&2; exit 3"));
-        assert!(message.contains("exit status: 3") && message.contains("diverged"), "{message}");
-        assert!(
-            failure(job("sleep 600").time_limit(Duration::from_secs(1))).contains("time limit")
-        );
-        assert!(eventually(queue_is_empty));
-
-        // A job that waits three times its limit in the queue is not cut short.
-        let late = job("echo $1")
-            .launcher([launcher, &["--begin=now+6"]].concat())
-            .time_limit(Duration::from_secs(2));
-        assert_eq!(late.build()?.evaluate(&[1.5]), Ok(vec![1.5]));
-
-        let refused = job("echo $1").launcher([launcher, &["--partition=nowhere"]].concat());
-        let missing = Program::builder(&standard_normal(1), ["no-such-solver", "{{x0}}"])
-            .launcher(launcher)
-            .work_folder(folder.path());
-        for (program, cause) in [
-            (refused, "nowhere"),
-            (missing, "no-such-solver: program not found"),
-            (job("scancel $SLURM_JOB_ID; sleep 60"), "interrupted"),
-        ] {
-            assert!(
-                matches!(program.build()?.evaluate(&[1.0]), Err(ModelError::Fatal(message)) if message.contains(cause)),
-                "{cause}"
-            );
-        }
-    }
-    Ok(())
-}
-
-#[test]
 fn a_reader_can_fail_a_run_or_end_the_update() -> Result<(), Error> {
     let folder = tempdir().unwrap();
     let reading = |printed: &str| {
@@ -255,5 +211,119 @@ fn a_program_gives_the_margins_of_a_failure_probability() -> Result<(), Error> {
         &analysis.batch_size(2).runs_in_flight(2).max_calls(20).run()?,
         phi(-3.0) + phi(-4.0),
     );
+    Ok(())
+}
+
+/// The shell dies at SIGTERM. `mpirun` takes a moment to clean up, and Open MPI gives each rank a group of its own.
+#[test]
+#[cfg(target_os = "linux")]
+fn a_wrapper_leaves_mpirun_its_grace_and_no_rank_survives() {
+    let folder = tempdir().unwrap();
+    let mpirun =
+        "trap 'sleep 1; touch ../cleaned; exit' TERM; setsid sleep 600 & echo $! > ../pid; wait";
+    let wrapper = script(&folder, "sh mpirun.sh; true").template("mpirun.sh", mpirun);
+    assert!(failure(wrapper.time_limit(Duration::from_secs(2))).contains("time limit"));
+    assert!(folder.path().join("cleaned").exists());
+    assert!(eventually(|| !is_running(&folder.path().join("pid"))));
+}
+
+/// OpenSees prints this warning, returns to its script, and exits with 0.
+#[test]
+fn a_log_can_fail_a_run_that_exits_well() -> Result<(), Error> {
+    let folder = tempdir().unwrap();
+    let solver = || {
+        let text = "echo $1 > out; case $1 in -*) echo 'WARNING: CTestNormDispIncr::test() - failed to converge' >&2;; *) echo done > sta; esac";
+        script(&folder, text).output_file("out")
+    };
+    assert_eq!(solver().build()?.evaluate(&[-1.0]), Ok(vec![-1.0]));
+    let forbidding = solver().forbid_in_log("failed to converge");
+    for (program, cause, extra_runs) in [
+        (forbidding, "CTestNormDispIncr", 0),
+        (solver().log_file("sta").require_in_log("done"), "no log says", 2),
+    ] {
+        let program = program.build()?;
+        assert_eq!(program.evaluate(&[1.0]), Ok(vec![1.0]));
+        assert!(
+            matches!(program.evaluate(&[-1.0]), Err(ModelError::Failed(said)) if said.contains(cause))
+        );
+        assert_eq!(program.extra_runs(), extra_runs);
+    }
+    assert_eq!(folders(&folder), 3);
+    assert_names(solver().forbid_in_log("").build(), "empty");
+    assert_names(solver().log_file("../sta").build(), "inside");
+    Ok(())
+}
+
+#[test]
+fn a_message_quotes_an_error_far_up_standard_output_and_no_secret() {
+    let folder = tempdir().unwrap();
+    let text = "echo ' *ERROR: too many cutbacks'; seq 2000; echo using $LICENCE_TOKEN at $SERVER >&2; exit 201";
+    let message = failure(
+        script(&folder, text)
+            .env("LICENCE_TOKEN", "k3y-9")
+            .env("SERVER", "ftp://ann:hunter22@host"),
+    );
+    assert!(
+        message.contains("too many cutbacks") && message.ends_with("using *** at ftp://***@host"),
+        "{message}"
+    );
+}
+
+#[test]
+#[ignore = "needs CalculiX"]
+fn calculix_says_why_it_failed() -> Result<(), Error> {
+    let corners =
+        (0..8).map(|own| format!("{},{},{},{}\n", own + 1, own & 1, own >> 1 & 1, own >> 2));
+    // A perfectly plastic cube under four times its yield load.
+    let deck = format!(
+        "*NODE\n{}*ELEMENT,TYPE=C3D8,ELSET=E\n1,1,2,4,3,5,6,8,7\n*MATERIAL,NAME=M\n*ELASTIC\n1000,0.3\n*PLASTIC\n1,0\n\
+         *SOLID SECTION,ELSET=E,MATERIAL=M\n*BOUNDARY\n1,1,3\n2,2,3\n3,3,3\n4,3,3\n*STEP\n*STATIC\n*DLOAD\n1,P2,{{{{x0:20}}}}\n*END STEP\n",
+        corners.collect::<String>()
+    );
+    let folder = tempdir().unwrap();
+    let ccx = Program::builder(&standard_normal(1), ["ccx", "cube"])
+        .template("cube.inp", deck)
+        .work_folder(folder.path());
+    let outcome = ccx.build()?.evaluate(&[4.0]);
+    assert!(
+        matches!(&outcome, Err(ModelError::Failed(said)) if said.contains("201") && said.contains("*ERROR")),
+        "{outcome:?}"
+    );
+    Ok(())
+}
+
+#[test]
+fn a_licence_server_that_goes_down_at_any_call_leaves_no_failed_run() -> Result<(), Error> {
+    let prior = standard_normal(1);
+    let unbroken = Update::new(&prior, &base_observed()).run(Auto::default())?;
+    // Before any run has worked, nothing tells this error from the solver's own.
+    (1..unbroken.calls()).into_par_iter().try_for_each(|call| {
+        let folder = tempdir().unwrap();
+        let run = |down_after: usize, up_after: usize| {
+            let text = format!("echo >> ../calls; n=$(wc -l < ../calls); [ $n -le {down_after} -o $n -gt {up_after} ] && echo $1 || {{ echo no licence; exit 1; }}");
+            let likelihood = Observations::new(script(&folder, &text).build()?, vec![1.0], Noise::gaussian(0.5)?)?;
+            Update::new(&prior, &likelihood).threads(1).journal(folder.path().join("journal")).run(Auto::default())
+        };
+        assert_names(run(call, 999), "no licence");
+        // The second update stops too, and the third sees the outage pass.
+        assert_names(run(call, 999), "worked before");
+        assert!(run(call, call + 12)? == unbroken, "{call}");
+        assert_eq!(FailedRun::list(folder.path().join("journal"))?, []);
+        Ok(())
+    })
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_disk_is_no_failed_run() -> Result<(), Error> {
+    let folder = tempdir().unwrap();
+    // The second solver does not notice, and leaves its outputs cut short.
+    for text in ["cp solver.sh /dev/full", "ln -s /dev/full bayesbus-probe; echo 1.2"] {
+        let outcome = script(&folder, text).env("LC_ALL", "C").build()?.evaluate(&[1.0]);
+        assert!(
+            matches!(&outcome, Err(ModelError::Fatal(said)) if said.contains("No space left")),
+            "{outcome:?}"
+        );
+    }
     Ok(())
 }

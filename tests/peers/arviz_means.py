@@ -8,7 +8,7 @@ import arviz
 
 def main() -> None:
     data = arviz.from_zarr(sys.argv[1])
-    posterior = data.posterior
+    posterior = data["posterior"]
     assert len(arviz.summary(data, kind="stats")) == len(posterior.data_vars)
     variables = posterior.data_vars.values()
     print(json.dumps({own.attrs["long_name"]: float(own.mean()) for own in variables}))

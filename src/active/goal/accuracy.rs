@@ -6,11 +6,13 @@ use std::ops::Range;
 
 use super::error::ErrorEstimate;
 use super::influence::Moments;
+use super::plans::Plans;
 use super::refinement::Refinement;
 use super::sampling::Relevance;
 use super::strata::Strata;
 use super::tracking::{Tracked, track};
 use super::{Goal, Standing};
+use crate::active::design::Design;
 use crate::active::emulator::{Emulator, Prediction};
 use crate::active::validation::{Aim, Answer, Checks, Validation, compare, exploring_aim};
 use crate::error::Error;
@@ -58,12 +60,17 @@ pub(crate) struct AccuratePosterior {
     pub estimate: Option<ErrorEstimate>,
     strata: Strata,
     tracked: Option<Tracked>,
-    /// The aim and the prediction of each chosen run, and the best run before them.
-    planned: (Vec<(Aim, Prediction)>, usize),
+    /// The aim and the prediction of each chosen run, and the best run before it.
+    planned: Plans<(Aim, Prediction, usize)>,
+    /// The runs that the last step brought.
+    last_runs: usize,
+    /// Whether the error has been within the tolerance since the runs were last all in. Its estimate scatters, and
+    /// would call for more runs every few steps, so the pending ones must end first.
+    is_closing: bool,
     was_surprised: bool,
     has_idled: bool,
     /// The runs for which the posterior has been lost, and those that fell outside it.
-    lost_for: usize,
+    lost_for: f64,
     outside: usize,
     /// The runs that were chosen to lower the error, and not to test it.
     pub refinements: usize,
@@ -79,10 +86,12 @@ impl AccuratePosterior {
             estimate: None,
             strata: Strata::default(),
             tracked: None,
-            planned: Default::default(),
+            planned: Plans::default(),
+            last_runs: 0,
+            is_closing: false,
             was_surprised: false,
             has_idled: false,
-            lost_for: 0,
+            lost_for: 0.0,
             outside: 0,
             refinements: 0,
         }
@@ -159,8 +168,11 @@ impl AccuratePosterior {
     ) -> Option<Handover> {
         let (design, is_vague) = (&emulator.design, estimate.uncertain_share > tuning::LOST);
         let is_lost = is_vague && estimate.error() > tuning::LOST_ERROR;
-        let runs = self.planned.0.len().clamp(1, tuning::LOST_PER_BATCH);
-        self.lost_for = if is_lost { self.lost_for + runs } else { 0 };
+        // Pending runs make one batch with those that have ended.
+        let ended = self.last_runs.max(1);
+        let runs = (ended as f64)
+            .min((tuning::LOST_PER_BATCH * ended) as f64 / (ended + design.pending().len()) as f64);
+        self.lost_for = if is_lost { self.lost_for + runs } else { 0.0 };
         let dimension = design.transform.dimension();
         let is_blind = !is_vague
             && dimension > tuning::MOST_INPUTS_TO_FILL
@@ -168,7 +180,7 @@ impl AccuratePosterior {
         let is_costly = self.outside > tuning::runs_to_rule_out(dimension, design.terms());
         let reasons = [
             (is_blind || is_costly, Handover::Outmatched),
-            (self.lost_for > tuning::PATIENCE, Handover::Lost),
+            (self.lost_for > tuning::PATIENCE as f64, Handover::Lost),
         ];
         reasons
             .into_iter()
@@ -179,10 +191,12 @@ impl AccuratePosterior {
 
 impl<'a> Goal<'a> for AccuratePosterior {
     fn fit(&mut self, emulator: &mut Emulator<'a>) -> Result<(), Error> {
+        self.planned.keep_pending(&emulator.design);
         if let Some(tracked) = self.tracked.take() {
             emulator.move_modes(tracked.regions);
         }
         let was_surprised = std::mem::take(&mut self.was_surprised);
+        self.is_closing &= !was_surprised && !self.planned.is_empty();
         if was_surprised
             && (emulator.is_confined() || emulator.design.runs.len() < tuning::CHEAP_REFIT)
         {
@@ -197,7 +211,7 @@ impl<'a> Goal<'a> for AccuratePosterior {
         streams: &mut Streams,
     ) -> Result<Standing, Error> {
         let mut estimate = self.look(emulator, Look::Quick, streams)?;
-        if self.aims(emulator, &estimate).is_empty() {
+        if self.planned.is_empty() && self.aims(emulator, &estimate).is_empty() {
             self.estimate = Some(estimate);
             estimate = self.look(emulator, Look::Thorough, streams)?;
         }
@@ -205,7 +219,8 @@ impl<'a> Goal<'a> for AccuratePosterior {
         if self.handover.is_some() {
             self.validation.withdraw_confirmation();
         }
-        let is_done = self.handover.is_some() || self.aims(emulator, &estimate).is_empty();
+        let is_done = self.handover.is_some()
+            || (self.planned.is_empty() && self.aims(emulator, &estimate).is_empty());
         let distance = (estimate.error() / self.standard.tolerance).ln();
         let level = Level::new(estimate.posterior.ln_evidence(), distance);
         self.estimate = Some(estimate);
@@ -222,12 +237,17 @@ impl<'a> Goal<'a> for AccuratePosterior {
         let (is_accurate, tolerance) = (self.is_accurate(estimate), self.standard.tolerance);
         // A region that only needs to grow needs no run, unless growing has just failed to help.
         self.has_idled = !self.has_idled && !is_accurate && estimate.error() <= tolerance;
-        if self.has_idled {
+        self.is_closing |= is_accurate;
+        if self.has_idled || (self.is_closing && !is_accurate) {
             return Ok(Vec::new());
         }
         let mut wanted = self.aims(emulator, estimate);
         // A prediction confirms only an emulator that claims to be good enough.
         wanted.retain(|&aim| is_accurate || aim != Aim::Confirm);
+        for (_, &(aim, ..)) in self.planned.iter().filter(|own| own.1.0 != Aim::Refine) {
+            wanted.iter().position(|&own| own == aim).map(|place| wanted.remove(place));
+        }
+        let pending = emulator.design.pending().len();
         if let Some(place) = wanted.iter().position(|&aim| aim == Aim::Confirm).filter(|_| size > 1)
         {
             wanted.swap(0, place);
@@ -235,15 +255,19 @@ impl<'a> Goal<'a> for AccuratePosterior {
         // Far from the goal, one fit serves for a small share of the runs that it has seen.
         let is_far = wanted.first() == Some(&Aim::Refine) && estimate.error() > 2.0 * tolerance;
         let share = if is_far { emulator.runs_in_use() / tuning::RUNS_PER_EXTRA_RUN } else { 0 };
-        let rounds = (share / size).max(1);
-        let spare = if is_accurate || emulator.is_confined() || rounds > 1 { 0 } else { size };
+        let rounds = (share / (size + pending)).max(1);
+        let spare = if is_accurate || emulator.is_confined() || rounds > 1 || pending > 0 {
+            0
+        } else {
+            size
+        };
         let mut queue = wanted.into_iter().chain((0..spare).map(exploring_aim)).peekable();
         let (mut refinement, mut stream, mut aims) =
             (Refinement::new(emulator, estimate), streams.stream(), Vec::new());
         for _ in 0..rounds * size {
             let goes_on =
                 queue.peek() == Some(&Aim::Refine) && refinement.error() > 0.5 * tolerance;
-            if !goes_on && !aims.is_empty() {
+            if !goes_on && aims.len() + pending > 0 {
                 queue.next_if_eq(&Aim::Refine);
             }
             let Some(aim) = (if goes_on { Some(Aim::Refine) } else { queue.next() }) else { break };
@@ -252,19 +276,33 @@ impl<'a> Goal<'a> for AccuratePosterior {
             }
         }
         let points = refinement.batch.points;
-        self.planned =
-            (aims.into_iter().zip(emulator.predict(&points)?).collect(), emulator.design.best());
+        let (design, predictions) = (&emulator.design, emulator.predict(&points)?);
+        self.last_runs = aims.len();
+        self.planned.add(
+            design,
+            &points,
+            aims.into_iter().zip(predictions).map(|(aim, own)| (aim, own, design.best())),
+        );
         Ok(points)
+    }
+
+    fn is_asynchronous(&self) -> bool {
+        true
+    }
+
+    fn is_waiting(&self, design: &Design<'_>) -> bool {
+        !self.has_idled && design.pending().len() > 0
     }
 
     fn validate(&mut self, emulator: &Emulator<'a>, runs: Range<usize>) -> Result<(), Error> {
         if runs.is_empty() {
             return Ok(());
         }
-        let (planned, best) = &self.planned;
+        self.last_runs = runs.len();
         let outcome =
-            |(&(aim, prediction), run)| Ok((aim, compare(emulator, *best, run, prediction)?));
-        let batch: Vec<_> = planned.iter().zip(runs).map(outcome).collect::<Result<_, Error>>()?;
+            |(run, (aim, prediction, best))| Ok((aim, compare(emulator, best, run, prediction)?));
+        let planned = self.planned.take(&emulator.design, runs);
+        let batch: Vec<_> = planned.into_iter().map(outcome).collect::<Result<_, Error>>()?;
         self.refinements += batch.iter().filter(|own| own.0 == Aim::Refine).count();
         self.was_surprised = batch.iter().any(|(_, own)| own.is_surprise);
         self.outside +=

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::local_search::LocalSearch;
 use super::optima::{Optima, Optimum};
+use super::plans::Plans;
 use super::{Goal, Standing, twins};
 use crate::active::acquisition::Batch;
 use crate::active::design::Design;
@@ -37,6 +38,7 @@ pub(crate) struct Multistart<'a> {
     /// The limit on the share of the prior that may lead to an unseen mode.
     limit: f64,
     draws: Option<Sobol>,
+    drawn: Plans<()>,
     /// The runs that were drawn from the prior, and so favour no mode.
     unbiased: Vec<usize>,
     starts: VecDeque<Start>,
@@ -47,7 +49,7 @@ pub(crate) struct Multistart<'a> {
     pub(super) searches: usize,
     /// The exchanges that are being tried on an optimum, and those that have left the model as it was.
     /// A trial without one crosses an angle's cut.
-    trials: Vec<(usize, Option<Exchange>)>,
+    trials: Plans<(usize, Option<Exchange>)>,
     symmetries: Vec<Exchange>,
     /// The searches from exchanges that other parameters could make symmetries.
     near_twins: usize,
@@ -99,9 +101,14 @@ impl<'a> Multistart<'a> {
 
     fn is_done(&self, design: &Design<'_>) -> bool {
         self.current.is_none()
+            && self.trials.is_empty()
             && !self.starts.iter().any(|start| start.is_twin)
             && self.has_enough_searches(design)
             && self.due_for_exchange(design).is_none()
+    }
+
+    fn is_held_up(&self, design: &Design<'_>) -> bool {
+        !self.trials.is_empty() || self.current.as_ref().is_some_and(|own| own.0.is_waiting(design))
     }
 
     /// Begins the next search that is wanted, if its start has been run.
@@ -166,13 +173,13 @@ impl<'a> Multistart<'a> {
             let site = design.transform.sites_of(&point)?;
             let is_known = self.optima.0.iter().any(|own| own.is_twin && own.region.holds(&site));
             if !is_known && batch.add(&point)? {
-                self.trials.push((index, Some(exchange)));
+                self.trials.add(design, &point, [(index, Some(exchange))]);
             }
         }
         for point in twins::across_cuts(design, optimum.run, &optimum.region) {
             let site = design.transform.sites_of(&point)?;
             if !self.optima.0.iter().any(|own| own.region.holds(&site)) && batch.add(&point)? {
-                self.trials.push((index, None));
+                self.trials.add(design, &point, [(index, None)]);
             }
         }
         Ok(batch.points)
@@ -202,6 +209,11 @@ impl<'a> Multistart<'a> {
 
 impl<'a> Goal<'a> for Multistart<'a> {
     fn fit(&mut self, emulator: &mut Emulator<'a>) -> Result<(), Error> {
+        self.drawn.keep_pending(&emulator.design);
+        self.trials.keep_pending(&emulator.design);
+        if self.is_held_up(&emulator.design) {
+            return Ok(());
+        }
         emulator.design.rescale();
         if self.current.is_none() {
             self.begin_search(&emulator.design);
@@ -220,12 +232,17 @@ impl<'a> Goal<'a> for Multistart<'a> {
         streams: &mut Streams,
     ) -> Result<Vec<f64>, Error> {
         let design = &emulator.design;
+        if self.is_waiting(design) {
+            return Ok(Vec::new());
+        }
         let Some((search, _)) = &mut self.current else {
             if let Some(index) = self.due_for_exchange(design) {
                 return self.images(design, index);
             }
             let sequence = || Sobol::new(design.dimension(), &mut streams.stream());
-            return Ok(self.draws.get_or_insert_with(sequence).take(size, 1.0));
+            let points = self.draws.get_or_insert_with(sequence).take(size, 1.0);
+            self.drawn.add(design, &points, std::iter::repeat(()));
+            return Ok(points);
         };
         let destination = self.optima.destination(design, search)?;
         let goes_on = destination.is_none() && !search.is_too_slow(design);
@@ -238,35 +255,41 @@ impl<'a> Goal<'a> for Multistart<'a> {
     }
 
     fn validate(&mut self, emulator: &Emulator<'a>, runs: Range<usize>) -> Result<(), Error> {
-        let (design, trials) = (&emulator.design, std::mem::take(&mut self.trials));
+        let design = &emulator.design;
         if let Some((search, _)) = &mut self.current {
-            search.record(design, runs);
-        } else if trials.is_empty() {
-            self.unbiased.extend(runs.clone());
-            self.starts.extend(runs.filter(|&run| design.runs[run].worked()).map(Start::at));
-        } else {
-            for ((index, exchange), run) in trials.into_iter().zip(runs) {
-                let (source, start) = (
-                    &self.optima.0[index],
-                    Start { run, radius: tuning::TWIN_RADIUS, is_twin: true },
-                );
-                let Some(exchange) = exchange else {
-                    if design.runs[run].worked() {
-                        self.starts.push_front(start);
-                    }
-                    continue;
-                };
-                if twins::have_one_response(design, source.run, run) {
-                    self.record_twin(design, (index, exchange), run);
-                } else if self.near_twins < tuning::NEAR_TWINS
-                    && twins::could_be_undone(design, source.run, &source.slopes, run)
-                {
-                    self.near_twins += 1;
+            search.record(design, runs.clone());
+        }
+        for (run, ()) in self.drawn.take(design, runs.clone()) {
+            self.unbiased.push(run);
+            self.starts.extend(design.runs[run].worked().then(|| Start::at(run)));
+        }
+        for (run, (index, exchange)) in self.trials.take(design, runs) {
+            let (source, start) =
+                (&self.optima.0[index], Start { run, radius: tuning::TWIN_RADIUS, is_twin: true });
+            let Some(exchange) = exchange else {
+                if design.runs[run].worked() {
                     self.starts.push_front(start);
                 }
+                continue;
+            };
+            if twins::have_one_response(design, source.run, run) {
+                self.record_twin(design, (index, exchange), run);
+            } else if self.near_twins < tuning::NEAR_TWINS
+                && twins::could_be_undone(design, source.run, &source.slopes, run)
+            {
+                self.near_twins += 1;
+                self.starts.push_front(start);
             }
         }
         Ok(())
+    }
+
+    fn is_asynchronous(&self) -> bool {
+        true
+    }
+
+    fn is_waiting(&self, design: &Design<'_>) -> bool {
+        self.is_held_up(design) || (self.current.is_none() && !self.drawn.is_empty())
     }
 
     fn shortfall(&self, design: &Design<'_>) -> String {

@@ -23,7 +23,7 @@ use crate::tuning::accuracy as tuning;
 /// The sd of a normal variable over its mean absolute deviation.
 const SD_PER_DEVIATION: f64 = 1.253;
 
-/// Candidates drawn by their share of the surrogate's error.
+/// Candidates drawn by their share of the surrogate's error, and then the pending runs, which have none.
 pub(super) struct Shortlist {
     pub points: Vec<f64>,
     pub predictions: Vec<Prediction>,
@@ -138,6 +138,11 @@ impl ErrorEstimate {
             predictions: chosen.iter().map(|&index| predictions[index]).collect(),
             reduction: None,
         };
+        let pending: Vec<f64> = design.pending().flatten().copied().collect();
+        if !pending.is_empty() {
+            shortlist.predictions.extend(emulator.predict(&pending)?);
+            shortlist.points.extend(pending);
+        }
         // The error of a learned `ln L` comes as a mean absolute one.
         let to_sd = if design.response.has_outputs() { 1.0 } else { SD_PER_DEVIATION };
         let mut surrogate_errors = influences.effects(&errors, f64::abs);
@@ -156,6 +161,7 @@ impl ErrorEstimate {
                 .map(|&(index, share)| {
                     (index, total * share / leverages[index], share * tuning::SHORTLIST as f64)
                 })
+                .chain(design.pending().map(|_| (0, 0.0, 1.0)))
                 .collect();
             let (expected, guessed) =
                 (shares(&ln_masses(Prediction::ln_expected)), shares(&posterior.ln_weights));
@@ -166,7 +172,8 @@ impl ErrorEstimate {
                 .map(|(shift, variance)| (shift + variance).sqrt())
                 .collect();
             evidence_sd = surrogate_errors[0].hypot(tuning::UNSEEN_COHERENCE * evidence_sd);
-            let shares = listed.iter().map(|own| own.1).collect();
+            let shares =
+                listed.iter().map(|own| own.1).chain(design.pending().map(|_| 0.0)).collect();
             shortlist.reduction =
                 Some(VarianceReduction { shares, correlations: of_responses, noise_ratios });
         }

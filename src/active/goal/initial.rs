@@ -23,6 +23,8 @@ pub(crate) struct InitialDesign {
     has_begun: bool,
     /// The factor by which the first batch is wider than the prior.
     pub spread: f64,
+    /// Whether it may end while some of its runs are pending. A paper's first design has a fixed size.
+    pub is_asynchronous: bool,
     /// The runs that must have worked.
     fewest: usize,
     sequence: Sobol,
@@ -36,6 +38,7 @@ impl InitialDesign {
         Self {
             first: size.saturating_sub(design.working().count()),
             has_begun: false,
+            is_asynchronous: false,
             spread: tuning::spread(design.dimension()),
             fewest: if design.response.has_outputs() { design.terms() + 2 } else { FEWEST_TO_FIT },
             sequence: Sobol::new(design.dimension(), &mut streams.stream()),
@@ -93,6 +96,10 @@ impl<'a> Goal<'a> for InitialDesign {
     ) -> Result<Vec<f64>, Error> {
         let (design, dimension) = (&emulator.design, emulator.design.dimension());
         let (count, spread) = if self.has_begun { (size, 1.0) } else { (self.first, self.spread) };
+        // Pending runs may yet be enough.
+        let (pending, missing) =
+            (design.pending().len(), self.fewest.saturating_sub(design.working().count()));
+        let count = if (1..=pending).contains(&missing) { 0 } else { count };
         self.has_begun = true;
         let (mut points, mut repeats) = (Vec::new(), 0);
         while points.len() < count * dimension {
@@ -107,6 +114,10 @@ impl<'a> Goal<'a> for InitialDesign {
             }
         }
         Ok(points)
+    }
+
+    fn is_asynchronous(&self) -> bool {
+        self.is_asynchronous
     }
 
     fn shortfall(&self, _: &Design<'_>) -> String {

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::plans::Plans;
 use crate::active::acquisition::Batch;
 use crate::active::design::Design;
 use crate::active::emulator::LocalSurrogate;
@@ -17,13 +18,22 @@ use crate::optimise::newton::{Held, Objective, ascend};
 use crate::optimise::trust_region::{Step, TrustRegion};
 use crate::tuning::search as tuning;
 
+#[derive(Clone, Copy)]
+struct Purpose {
+    /// The predicted gain and the length, if it is a step.
+    step: Option<(f64, f64)>,
+    /// The first of a batch. The search goes on once that has ended, and later ones serve its next models.
+    is_leading: bool,
+}
+
 pub(super) struct LocalSearch<'a> {
     /// Its best run.
     pub centre: usize,
     pub region: TrustRegion,
     pub model: Option<LocalSurrogate<'a>>,
-    /// Each chosen run's predicted gain and length, if it is a step.
-    planned: Vec<Option<(f64, f64)>>,
+    planned: Plans<Purpose>,
+    /// The runs that have ended before the leading one.
+    ended: Vec<(usize, Purpose)>,
     /// The centre at the start, and after each run.
     pub path: Vec<usize>,
     /// The runs that its models may use wherever they lie. Those of other searches would draw it to their modes.
@@ -39,7 +49,15 @@ impl<'a> LocalSearch<'a> {
     ) -> Self {
         known.push(start);
         let region = TrustRegion::new(radius, design.transform.axes.clone());
-        Self { centre: start, region, model: None, planned: Vec::new(), path: vec![start], known }
+        Self {
+            centre: start,
+            region,
+            model: None,
+            planned: Plans::default(),
+            ended: Vec::new(),
+            path: vec![start],
+            known,
+        }
     }
 
     fn density<'d>(&'d self, design: &'d Design<'a>) -> Option<LogPosterior<'d, 'a>> {
@@ -113,7 +131,10 @@ impl<'a> LocalSearch<'a> {
         size: usize,
         stream: &mut Stream,
     ) -> Result<Vec<f64>, Error> {
-        self.planned.clear();
+        // A step from an earlier centre says nothing of the present trust region.
+        self.planned.keep_pending(design);
+        self.planned.purposes().for_each(|own| own.step = None);
+        let mut steps = Vec::new();
         let (mut batch, dimension) = (Batch::new(design), design.transform.dimension());
         let Some(step) =
             self.step(design, self.region.radius)?.filter(|_| !self.region.has_collapsed())
@@ -136,26 +157,37 @@ impl<'a> LocalSearch<'a> {
             if !batch.add(&step.point)? {
                 return Ok(Vec::new());
             }
-            self.planned.push(Some((step.gain, step.length)));
+            steps.push(Some((step.gain, step.length)));
         }
         for factor in [0.4, 2.5].into_iter().take(if has_arrived { 0 } else { size / 3 }) {
             let other = self.step(design, factor * step.length)?;
             if let Some(other) = other.filter(|other| (other.length / step.length).ln().abs() > 0.3)
                 && batch.add(&other.point)?
             {
-                self.planned.push(Some((other.gain, other.length)));
+                steps.push(Some((other.gain, other.length)));
             }
         }
-        while self.planned.len() < size.min(dimension + 3) {
+        while steps.len() < size.min(dimension + 3) {
             match sideways
                 .take()
                 .or_else(|| self.sideways(design, &batch.points, f64::INFINITY, stream))
             {
-                Some(point) if batch.add(&point)? => self.planned.push(None),
+                Some(point) if batch.add(&point)? => steps.push(None),
                 _ => break,
             }
         }
+        let purposes = steps
+            .into_iter()
+            .enumerate()
+            .map(|(place, step)| Purpose { step, is_leading: place == 0 });
+        self.planned.add(design, &batch.points, purposes);
         Ok(batch.points)
+    }
+
+    pub(super) fn is_waiting(&self, design: &Design<'_>) -> bool {
+        self.planned
+            .iter()
+            .any(|(point, own)| own.is_leading && design.pending().any(|other| other == point))
     }
 
     /// A point in the direction whose slope the nearby runs fix least, if they fix it less than `enough`.
@@ -169,9 +201,8 @@ impl<'a> LocalSearch<'a> {
         let centre = &design.runs[self.centre].fitted;
         let points =
             self.model.as_ref()?.members.iter().map(|&run| design.runs[run].fitted.as_slice());
-        let (fixed, direction) = self
-            .region
-            .weakest_direction(centre, points.chain(chosen.chunks_exact(centre.len())))?;
+        let coming = self.planned.iter().map(|own| own.0).chain(chosen.chunks_exact(centre.len()));
+        let (fixed, direction) = self.region.weakest_direction(centre, points.chain(coming))?;
         let sign = if stream.uniform() < 0.5 { -1.0 } else { 1.0 };
         let reach = sign * self.region.radius * (0.4 + 0.2 * stream.uniform());
         let offset: Vec<f64> = direction.iter().map(|part| reach * part).collect();
@@ -180,11 +211,15 @@ impl<'a> LocalSearch<'a> {
 
     /// Takes in the chosen runs.
     pub(super) fn record(&mut self, design: &Design<'_>, runs: Range<usize>) {
-        let before = design.runs[self.centre].score;
-        let steps = runs
-            .clone()
-            .zip(&self.planned)
-            .filter_map(|(run, step)| Some((design.runs[run].score - before, (*step)?)));
+        self.ended.extend(self.planned.take(design, runs));
+        if !self.ended.iter().any(|own| own.1.is_leading) {
+            return;
+        }
+        let (before, ended) = (design.runs[self.centre].score, std::mem::take(&mut self.ended));
+        let runs = ended.iter().map(|own| own.0);
+        let steps = ended
+            .iter()
+            .filter_map(|(run, own)| Some((design.runs[*run].score - before, own.step?)));
         match steps.max_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((gain, (predicted, length))) => {
                 self.region.after_step(gain / predicted.max(1e-12), length)

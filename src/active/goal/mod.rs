@@ -13,6 +13,7 @@ pub(crate) mod levels;
 mod local_search;
 mod optima;
 pub(crate) mod outputs;
+mod plans;
 pub(crate) mod population;
 mod refinement;
 mod sampling;
@@ -62,6 +63,16 @@ pub(crate) trait Goal<'a> {
     /// Sees the chosen `runs`, in their order, before the emulator is fitted to them.
     fn validate(&mut self, _emulator: &Emulator<'a>, _runs: Range<usize>) -> Result<(), Error> {
         Ok(())
+    }
+
+    /// Whether it can choose while runs are pending. It then validates runs in any order, other goals' too.
+    fn is_asynchronous(&self) -> bool {
+        false
+    }
+
+    /// Whether its next step needs a pending run, when it has chosen none.
+    fn is_waiting(&self, design: &Design<'_>) -> bool {
+        design.pending().len() > 0
     }
 
     /// The `size` unless the user gives one.

@@ -14,7 +14,7 @@ use crate::numerics::random::Stream;
 use crate::numerics::weights::systematic;
 use crate::tuning::acquisition as tuning;
 
-/// Chooses the runs of one batch, each knowing of those before.
+/// Chooses the runs of one batch, each knowing of those before and of the pending ones.
 pub(super) struct Refinement<'r, 'a> {
     emulator: &'r Emulator<'a>,
     estimate: &'r ErrorEstimate,
@@ -27,12 +27,19 @@ pub(super) struct Refinement<'r, 'a> {
 
 impl<'r, 'a> Refinement<'r, 'a> {
     pub(super) fn new(emulator: &'r Emulator<'a>, estimate: &'r ErrorEstimate) -> Self {
+        let (mut reduction, mut surrogate_error) =
+            (estimate.shortlist.reduction.clone(), estimate.surrogate_error);
+        if let Some(own) = &mut reduction {
+            for index in own.shares.len() - emulator.design.pending().len()..own.shares.len() {
+                surrogate_error *= (1.0 - own.condition_on(index)).max(0.0).sqrt();
+            }
+        }
         Self {
             emulator,
             estimate,
             batch: Batch::new(&emulator.design),
-            reduction: estimate.shortlist.reduction.clone(),
-            surrogate_error: estimate.surrogate_error,
+            reduction,
+            surrogate_error,
             failure_error: estimate.failure_error,
         }
     }

@@ -185,6 +185,12 @@ impl<'a> Reliability<'a> {
         self
     }
 
+    /// As [`Update::asynchronous`](crate::Update::asynchronous), under [active learning](Self::active_learning).
+    pub fn asynchronous(mut self, runs: usize) -> Self {
+        self.limits.set_asynchronous(runs);
+        self
+    }
+
     /// As [`Update::journal`](crate::Update::journal). The runs of a [`given`](Self::given) likelihood
     /// go to a second file, whose name has `.likelihood` added.
     pub fn journal(mut self, path: impl AsRef<Path>) -> Self {

@@ -4,7 +4,7 @@ use super::result::FailureProbability;
 use crate::active::emulator::limit_state::MarginsOf;
 use crate::analysis::StandIn;
 use crate::error::{Error, same_length};
-use crate::evaluate::{Evaluator, Limits, Observers, Records};
+use crate::evaluate::{Evaluator, Limits, Observers, Records, with_workers};
 use crate::likelihood::{
     Likelihood, LogLikelihood, Model, ModelError, Observations, all_finite_outputs,
 };
@@ -125,7 +125,21 @@ impl Plan<'_> {
         };
         let mut models =
             Models { limit_state: open(limit_state, 0)?, margins_of: &margins_of, likelihood };
-        let found = analyse(&mut models)?;
+        let found = with_workers(&self.limits, |workers| {
+            if let (Some(Data::Likelihood(_)), Some(likelihood)) =
+                (self.data, &mut models.likelihood)
+            {
+                likelihood.employ(workers.clone());
+            }
+            models.limit_state.employ(workers);
+            let found = analyse(&mut models)?;
+            models
+                .likelihood
+                .iter_mut()
+                .chain([&mut models.limit_state])
+                .try_for_each(Evaluator::settle)
+                .map(|()| found)
+        })?;
         self.with_counts(found, models)
     }
 

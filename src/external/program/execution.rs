@@ -121,7 +121,7 @@ impl Program {
 
 /// If a whole allocation is ending, this process is next, and must go before it records a failure.
 fn outlasting_the_allocation(ending: Ending) -> Ending {
-    if matches!(ending, Err(Setback(Cause::Killed, _)))
+    if matches!(ending, Err(Setback(Cause::Killed | Cause::Parameters, _)))
         && std::env::var_os("SLURM_JOB_ID").is_some()
     {
         thread::sleep(process::GRACE);

@@ -51,7 +51,7 @@ pub(super) fn of_job(
     }
     // A program may catch Slurm's signal, and exit with 0 before it is done.
     if log.says(&["DUE TO TIME LIMIT"]) {
-        return ended(Cause::Killed, "the job passed Slurm's time limit");
+        return ended(Cause::Parameters, "the job passed Slurm's time limit");
     }
     if log.says(&TAKEN_AWAY) {
         return ended(Cause::Outage, "the job was preempted, or lost its node");

@@ -9,6 +9,7 @@ use crate::active::acquisition::Batch;
 use crate::active::background::LnLikelihoods;
 use crate::active::design::Design;
 use crate::active::emulator::Emulator;
+use crate::active::goal::plans::Plans;
 use crate::active::goal::{Goal, Standing};
 use crate::error::Error;
 use crate::evaluate::Level;
@@ -30,8 +31,9 @@ pub(crate) struct AccurateBoundary<'g, 'a> {
     model: &'g mut FailureModel<'a>,
     /// `None` for the driver's own emulator, if one run gives both the outputs and the margins.
     ln_likelihoods: Option<&'g LnLikelihoods<'g>>,
-    /// What each run of the last batch was chosen for.
-    aims: Vec<Aim>,
+    planned: Plans<Aim>,
+    /// The local search's runs that have ended, while it waits for its others.
+    traced: Vec<Traced>,
 }
 
 impl<'g, 'a> AccurateBoundary<'g, 'a> {
@@ -39,7 +41,11 @@ impl<'g, 'a> AccurateBoundary<'g, 'a> {
         model: &'g mut FailureModel<'a>,
         ln_likelihoods: Option<&'g LnLikelihoods<'g>>,
     ) -> Self {
-        Self { model, ln_likelihoods, aims: Vec::new() }
+        Self { model, ln_likelihoods, planned: Plans::default(), traced: Vec::new() }
+    }
+
+    fn is_tracing(&self) -> bool {
+        self.planned.iter().any(|own| matches!(own.1, Aim::Trace(_)))
     }
 }
 
@@ -47,6 +53,7 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
     fn fit(&mut self, emulator: &mut Emulator<'e>) -> Result<(), Error> {
         let FailureModel { emulator: own, background, outcome, .. } = &mut *self.model;
         *outcome = None;
+        self.planned.keep_pending(&emulator.design);
         emulator.design.classify();
         own.receive(&emulator.design, background)?;
         if emulator.is_fitted() && self.ln_likelihoods.is_none() {
@@ -71,13 +78,13 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
         let own = |points: &[f64]| emulator.best_guesses(points);
         let ln_likelihoods = self.ln_likelihoods.unwrap_or(&own);
         model.look(design, ln_likelihoods, streams)?;
-        if model.is_met() {
+        if model.is_met() && self.planned.is_empty() {
             model.outcome = Some(model.conclude(design, ln_likelihoods, streams)?);
         }
         let ProbabilityError { probability, variation, .. } = model.error;
         let level =
             Level::of_probability(probability, variation, (variation / model.allowed()).ln());
-        Ok(Standing { is_done: model.is_met(), level: Some(level) })
+        Ok(Standing { is_done: model.is_met() && self.planned.is_empty(), level: Some(level) })
     }
 
     fn choose(
@@ -86,41 +93,57 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
         size: usize,
         streams: &mut Streams,
     ) -> Result<Vec<f64>, Error> {
-        let (model, mut batch) = (&mut *self.model, Batch::new(&emulator.design));
+        let (design, is_tracing, mut aims) = (&emulator.design, self.is_tracing(), Vec::new());
+        let (model, mut batch, pending) =
+            (&mut *self.model, Batch::new(design), design.pending().len());
         let dimension = model.background.dimension;
         model.outcome = None;
         if !model.emulator.is_fitted() {
-            let count = (tuning::first_runs(dimension) - model.emulator.members.len())
+            let count = tuning::first_runs(dimension)
+                .saturating_sub(model.emulator.members.len() + pending)
                 .next_multiple_of(size);
             let mut offsets = model.sequence.take(count, tuning::FIRST_SPREAD);
-            if emulator.design.runs.is_empty() {
+            if design.runs.len() + pending == 0 {
                 offsets[..dimension].fill(0.0);
             }
-            if model.emulator.members.is_empty() {
+            if model.emulator.members.len() + pending == 0 {
                 offsets.extend(model.background.minor_modes());
             }
             return Ok(model.background.points(&offsets));
         }
-        let wanted = model.background.points(&model.tracing.wanted());
+        if model.is_met() {
+            return Ok(Vec::new());
+        }
+        for (point, _) in self.planned.iter().filter(|own| *own.1 == Aim::Explore) {
+            model.open.rule_out(&model.background.whitened(point));
+        }
+        let wanted =
+            if is_tracing { Vec::new() } else { model.background.points(&model.tracing.wanted()) };
         for (place, point) in wanted.chunks_exact(dimension).enumerate() {
-            self.aims.extend(batch.add(point)?.then_some(Aim::Trace(place)));
+            aims.extend(batch.add(point)?.then_some(Aim::Trace(place)));
         }
         // Another region would change the accuracy that is needed, so the directions come before the last digits.
-        for place in self.aims.len()..size {
+        for place in pending + aims.len()..pending + size {
             let is_turn = (emulator.design.made() + place).is_multiple_of(tuning::EXPLORING_TURN);
             let explores = !model.is_explored() && (!model.is_rough() || is_turn);
             if explores && model.add_exploring(&emulator.design, &mut batch, streams)? {
-                self.aims.push(Aim::Explore);
+                aims.push(Aim::Explore);
             } else if model.add_refining(&mut batch, place, streams)? {
-                self.aims.push(Aim::Refine);
+                aims.push(Aim::Refine);
             }
         }
+        self.planned.add(design, &batch.points, aims);
         Ok(batch.points)
     }
 
+    fn is_asynchronous(&self) -> bool {
+        true
+    }
+
     fn validate(&mut self, emulator: &Emulator<'e>, runs: Range<usize>) -> Result<(), Error> {
-        let (model, design, mut traced) = (&mut *self.model, &emulator.design, Vec::new());
-        for (run, aim) in runs.zip(std::mem::take(&mut self.aims)) {
+        let ended = self.planned.take(&emulator.design, runs);
+        let (is_tracing, model, design) = (self.is_tracing(), &mut *self.model, &emulator.design);
+        for (run, aim) in ended {
             let (point, Some(margins)) =
                 (&design.runs[run].point, model.emulator.margins_of(design, run)?)
             else {
@@ -141,7 +164,7 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
             }
 
             match aim {
-                Aim::Trace(place) => traced.push(Traced { place, run, margins }),
+                Aim::Trace(place) => self.traced.push(Traced { place, run, margins }),
                 Aim::Explore
                     if !fails
                         && surprise < -DIP
@@ -160,7 +183,11 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
             background: &model.background,
             distance: model.open.distance,
         };
-        model.tracing.receive(view, &traced)
+        if is_tracing {
+            Ok(())
+        } else {
+            model.tracing.receive(view, &std::mem::take(&mut self.traced))
+        }
     }
 
     fn batch_size(&self) -> usize {

@@ -22,6 +22,7 @@ pub(super) struct ProbabilityError {
     pub probability: f64,
     /// The error over the probability. It is infinite if no failure is predicted.
     pub variation: f64,
+    /// What the pending runs will leave of it.
     pub integral: IntegralError,
 }
 
@@ -59,21 +60,32 @@ impl ProbabilityError {
             chosen.iter().map(|&draw| draws.predictions[draw].margin).collect();
         margins.sort_unstable();
         margins.dedup();
-        let points = gather(&points, background.dimension, &chosen);
+        let mut points = gather(&points, background.dimension, &chosen);
+        points.extend(design.pending().flatten());
         let term = |margin: usize| {
             let (correlations, noise_ratios) = emulator.error_correlations(margin, &points)?;
             let own = |(&draw, share): (&usize, &f64)| {
                 f64::from(draws.predictions[draw].margin == margin) * share
             };
             Ok(VarianceReduction {
-                shares: chosen.iter().zip(&shares).map(own).collect(),
+                shares: chosen
+                    .iter()
+                    .zip(&shares)
+                    .map(own)
+                    .chain(design.pending().map(|_| 0.0))
+                    .collect(),
                 correlations,
                 noise_ratios,
             })
         };
         let terms = margins.into_iter().map(term).collect::<Result<_, Error>>()?;
-        let integral = IntegralError { points, terms };
+        let mut integral = IntegralError { points, terms };
         let error = (total * integral.sd()).hypot(gained - lost);
+        for term in &mut integral.terms {
+            for pending in chosen.len()..term.shares.len() {
+                term.condition_on(pending);
+            }
+        }
         let variation = if probability > 0.0 { error / probability } else { f64::INFINITY };
         Ok(Self { probability, variation, integral })
     }

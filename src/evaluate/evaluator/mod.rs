@@ -1,9 +1,12 @@
 //! The count of calls, the budget, and the observers.
 
+mod asynchronous;
+
 use std::ops::Range;
 
 use super::derivatives::DerivativeSource;
 use super::earlier::Lesson;
+use super::flight::Flight;
 use super::limits::Limits;
 use super::progress::{Level, Observer, Progress};
 use super::source::{Records, Source};
@@ -26,6 +29,7 @@ pub struct Evaluator<'a> {
     /// The one source that is run. Otherwise all are, and their `ln L` add.
     focus: Option<usize>,
     derivatives: Option<DerivativeSource<'a>>,
+    flight: Option<Flight<'a>>,
     /// The prior of the points, which leave out the axes of held choices.
     free: Restricted<'a>,
     dimension: usize,
@@ -43,6 +47,11 @@ pub struct Evaluator<'a> {
 
 debug_by_fields!(Evaluator<'_>: dimension, limits, batches);
 
+/// Returns whether one of them asks to stop.
+fn tell(progress: &Progress, observers: &mut [Observer<'_>]) -> bool {
+    observers.iter_mut().fold(false, |stops, observer| observer(progress).is_break() | stops)
+}
+
 impl<'a> Evaluator<'a> {
     pub(crate) fn new(
         prior: &'a dyn Prior,
@@ -55,6 +64,7 @@ impl<'a> Evaluator<'a> {
             sources: vec![Source::new(prior, likelihood, &limits, records)?],
             focus: None,
             derivatives: None,
+            flight: None,
             free: Restricted { whole: prior, held: Vec::new() },
             dimension: prior.dimension(),
             ln_evidence_floor: f64::NEG_INFINITY,
@@ -131,6 +141,7 @@ impl<'a> Evaluator<'a> {
         let count = points.len() / self.dimension;
         same_length("the list of coordinates", count * self.dimension, points.len())?;
         all_finite("points", points)?;
+        self.settle()?;
         if self.calls() == 0 {
             self.notify();
         }
@@ -199,34 +210,45 @@ impl<'a> Evaluator<'a> {
             source.run(points, &mut terms, outputs.as_deref_mut())?;
             values.iter_mut().zip(terms).for_each(|(value, term)| *value += term);
         }
-        let is_whole = end - start == self.sources.len();
         for (index, value) in values.iter_mut().enumerate() {
-            if value.is_nan() {
-                *value = f64::NEG_INFINITY;
+            if !self.note(value) {
                 outputs.iter_mut().for_each(|outputs| outputs[index].clear());
-            } else if is_whole && !(self.worst..=self.best).contains(value) {
-                (self.best, self.worst) = (self.best.max(*value), self.worst.min(*value));
             }
         }
         Ok(())
+    }
+
+    /// Takes in a run's `ln L`, and returns whether it had one. NaN becomes `-inf`.
+    fn note(&mut self, value: &mut f64) -> bool {
+        if value.is_nan() {
+            *value = f64::NEG_INFINITY;
+            return false;
+        }
+        if !(self.worst..=self.best).contains(value) && self.in_focus().len() == self.sources.len()
+        {
+            (self.best, self.worst) = (self.best.max(*value), self.worst.min(*value));
+        }
+        true
     }
 
     fn in_focus(&self) -> Range<usize> {
         self.focus.map_or(0..self.sources.len(), |own| own..own + 1)
     }
 
-    fn notify(&mut self) {
-        let progress = Progress {
+    fn progress(&self) -> Progress {
+        Progress {
+            waiting_for: 0,
             calls: self.calls(),
             replayed: self.sources.iter().map(Source::replayed).sum(),
             failed_runs: self.failed_runs(),
             max_calls: self.limits.max_calls,
             finished_levels: self.levels.len(),
             last_level: self.levels.last().cloned(),
-        };
-        for observer in &mut self.observers {
-            self.stop_requested |= observer(&progress).is_break();
         }
+    }
+
+    fn notify(&mut self) {
+        self.stop_requested |= tell(&self.progress(), &mut self.observers);
     }
 
     /// Lets a method ask for the Jacobian of the only model, which has these `records`.
