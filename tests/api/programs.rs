@@ -274,19 +274,19 @@ fn a_message_quotes_an_error_far_up_standard_output_and_no_secret() {
 fn calculix_says_why_it_failed() -> Result<(), Error> {
     let corners =
         (0..8).map(|own| format!("{},{},{},{}\n", own + 1, own & 1, own >> 1 & 1, own >> 2));
-    // A perfectly plastic cube under four times its yield load.
+    // A cube under a million times its modulus.
     let deck = format!(
-        "*NODE\n{}*ELEMENT,TYPE=C3D8,ELSET=E\n1,1,2,4,3,5,6,8,7\n*MATERIAL,NAME=M\n*ELASTIC\n1000,0.3\n*PLASTIC\n1,0\n\
-         *SOLID SECTION,ELSET=E,MATERIAL=M\n*BOUNDARY\n1,1,3\n2,2,3\n3,3,3\n4,3,3\n*STEP\n*STATIC\n*DLOAD\n1,P2,{{{{x0:20}}}}\n*END STEP\n",
+        "*NODE\n{}*ELEMENT,TYPE=C3D8,ELSET=E\n1,1,2,4,3,5,6,8,7\n*MATERIAL,NAME=M\n*ELASTIC\n1000,0.3\n\
+         *SOLID SECTION,ELSET=E,MATERIAL=M\n*BOUNDARY\n1,1,3\n2,2,3\n3,3,3\n4,3,3\n*STEP,NLGEOM\n*STATIC\n*DLOAD\n1,P2,{{{{x0:20}}}}\n*END STEP\n",
         corners.collect::<String>()
     );
     let folder = tempdir().unwrap();
     let ccx = Program::builder(&standard_normal(1), ["ccx", "cube"])
         .template("cube.inp", deck)
         .work_folder(folder.path());
-    let outcome = ccx.build()?.evaluate(&[4.0]);
+    let outcome = ccx.build()?.evaluate(&[-1e9]);
     assert!(
-        matches!(&outcome, Err(ModelError::Failed(said)) if said.contains("201") && said.contains("*ERROR")),
+        matches!(&outcome, Err(ModelError::Failed(said)) if said.contains("201") && said.contains("*ERROR: too many cutbacks")),
         "{outcome:?}"
     );
     Ok(())

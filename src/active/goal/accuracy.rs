@@ -196,7 +196,7 @@ impl<'a> Goal<'a> for AccuratePosterior {
             emulator.move_modes(tracked.regions);
         }
         let was_surprised = std::mem::take(&mut self.was_surprised);
-        self.is_closing &= !was_surprised && !self.planned.is_empty();
+        self.is_closing &= !was_surprised;
         if was_surprised
             && (emulator.is_confined() || emulator.design.runs.len() < tuning::CHEAP_REFIT)
         {
@@ -211,7 +211,13 @@ impl<'a> Goal<'a> for AccuratePosterior {
         streams: &mut Streams,
     ) -> Result<Standing, Error> {
         let mut estimate = self.look(emulator, Look::Quick, streams)?;
-        if self.planned.is_empty() && self.aims(emulator, &estimate).is_empty() {
+        // Only a thorough look may leave workers idle, or set them going again.
+        let is_decisive = if self.planned.is_empty() {
+            std::mem::take(&mut self.is_closing) || self.aims(emulator, &estimate).is_empty()
+        } else {
+            !self.is_closing && self.is_accurate(&estimate)
+        };
+        if is_decisive {
             self.estimate = Some(estimate);
             estimate = self.look(emulator, Look::Thorough, streams)?;
         }
@@ -237,7 +243,7 @@ impl<'a> Goal<'a> for AccuratePosterior {
         let (is_accurate, tolerance) = (self.is_accurate(estimate), self.standard.tolerance);
         // A region that only needs to grow needs no run, unless growing has just failed to help.
         self.has_idled = !self.has_idled && !is_accurate && estimate.error() <= tolerance;
-        self.is_closing |= is_accurate;
+        self.is_closing |= is_accurate && !self.planned.is_empty();
         if self.has_idled || (self.is_closing && !is_accurate) {
             return Ok(Vec::new());
         }

@@ -96,10 +96,6 @@ impl<'a> Goal<'a> for InitialDesign {
     ) -> Result<Vec<f64>, Error> {
         let (design, dimension) = (&emulator.design, emulator.design.dimension());
         let (count, spread) = if self.has_begun { (size, 1.0) } else { (self.first, self.spread) };
-        // Pending runs may yet be enough.
-        let (pending, missing) =
-            (design.pending().len(), self.fewest.saturating_sub(design.working().count()));
-        let count = if (1..=pending).contains(&missing) { 0 } else { count };
         self.has_begun = true;
         let (mut points, mut repeats) = (Vec::new(), 0);
         while points.len() < count * dimension {
