@@ -80,6 +80,10 @@ struct Guide;
 #[doc = include_str!("../docs/reliability.md")]
 struct FailureGuide;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/fields.md")]
+struct Fields;
+
 #[cfg(all(doctest, feature = "io", feature = "plot"))]
 #[doc = include_str!("../docs/tutorial.md")]
 struct Tutorial;
