@@ -35,8 +35,8 @@ mod update;
 pub use nalgebra;
 
 pub use analysis::{
-    Bands, Comparison, FailureProbability, FailureRegion, FieldBands, FieldSummary, Prediction,
-    Reliability, StandIn,
+    Bands, Comparison, FailureProbability, FailureRegion, FieldBands, FieldSummary, Fit,
+    Prediction, Reliability, StandIn,
 };
 pub use error::Error;
 pub use evaluate::{EarlierRuns, Evaluator, FailedRun, FailedRunPolicy, Level, Progress};
@@ -49,8 +49,8 @@ pub use method::{
     Qak, SubsetSimulation, TransitionalMcmc,
 };
 pub use posterior::{
-    Accuracy, Correction, Coverage, Estimate, Mode, Phases, Posterior, Route, Source, Status,
-    TrainedSurrogate, Warning,
+    Accuracy, Correction, Coverage, Estimate, Finding, Mode, Phases, Posterior, Route, Source,
+    Status, TrainedSurrogate, Warning,
 };
 pub use prior::{JointPrior, JointPriorBuilder, Marginal, Prior, RandomField};
 pub use surrogate::{

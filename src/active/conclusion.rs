@@ -145,13 +145,13 @@ fn final_sample(
         FinalSampler::Verification { size, error } => {
             let is_enough =
                 verified.effective_size() >= size && verified.ln_evidence_error() <= error;
-            let reason = "the posterior is too thin and bent for the surrogate's sampler to reach its sampling_tolerance";
+            let reason = "the posterior is too thin and bent for the surrogate's sampler to reach its sampling_tolerance; raise the tolerance, or use TransitionalMcmc";
             return Ok(unless((!is_enough).then_some(reason)));
         }
         FinalSampler::Rejection
             if ln_acceptance < (DEFAULT_SAMPLES as f64 / DEFAULT_MAX_DRAWS as f64).ln() =>
         {
-            let reason = "Monte Carlo would accept under 1e-5 of its draws, so the samples are by importance sampling";
+            let reason = "Monte Carlo would accept under 1e-5 of its draws, so the samples are by importance sampling; use a method with subsets, or Auto";
             return Ok(unless(Some(reason)));
         }
         FinalSampler::Subsets => by_subsets(emulator, streams)?,
@@ -162,7 +162,8 @@ fn final_sample(
             streams,
         )?),
     };
-    let reason = "two samplers of the surrogate did not confirm each other";
+    let reason =
+        "two samplers of the surrogate did not confirm each other; use Auto, or TransitionalMcmc";
     Ok(if confirms(verified, &estimate) { estimate } else { unless(Some(reason)) })
 }
 
@@ -187,8 +188,12 @@ pub(crate) fn conclude_unverified(
         _ if !emulator.is_fitted() => None,
         Some(draws) => {
             let accepted = Rejection::run(&mut &*emulator, draws, draws, streams)?;
-            let few = (accepted.accepted() < tuning::FEWEST_ACCEPTED)
-                .then(|| format!("only {} of the candidates were accepted", accepted.accepted()));
+            let few = (accepted.accepted() < tuning::FEWEST_ACCEPTED).then(|| {
+                format!(
+                    "only {} of the candidates were accepted; raise candidates",
+                    accepted.accepted()
+                )
+            });
             Some(Estimate { status: Status::unless(few), ..Estimate::from_rejection(accepted) })
         }
         None => Some(by_subsets(emulator, streams)?),
@@ -196,7 +201,7 @@ pub(crate) fn conclude_unverified(
     let no_sample = || {
         Estimate::from_sample(
             last_resort(emulator),
-            Status::Unfinished("the surrogate gave no sample".to_owned()),
+            Status::Unfinished("the surrogate gave no sample; raise initial_runs, or check the prior against the data".to_owned()),
         )
     };
     let estimate = sampled.filter(|own| own.ln_evidence.is_finite()).unwrap_or_else(no_sample);

@@ -43,7 +43,8 @@ pub(crate) fn correct(
         .map(|(value, predicted)| value - predicted)
         .collect();
     if ln_ratios.len() < chosen.len() {
-        estimate.status = Status::Unfinished("the correction was cut short".to_owned());
+        estimate.status =
+            Status::Unfinished("the correction was cut short; raise max_calls".to_owned());
     }
     if ln_ratios.len() < FEWEST_RUNS {
         return Ok(estimate);
@@ -51,7 +52,7 @@ pub(crate) fn correct(
     let largest = max(&ln_ratios);
     if !largest.is_finite() {
         estimate.status =
-            Status::Unfinished("every run of the correction had zero likelihood".to_owned());
+            Status::Unfinished("every run of the correction had zero likelihood; check that the model gives the same outputs each time".to_owned());
         return Ok(estimate);
     }
     shares.truncate(ln_ratios.len());
@@ -86,7 +87,8 @@ pub(crate) fn correct(
         || report.effective_sample_size < ENOUGH_ALONE.min(0.5 * report.runs as f64)
     {
         estimate.status = Status::Unfinished(
-            "the true runs' weights are too uneven to correct the surrogate".to_owned(),
+            "the true runs' weights are too uneven to correct the surrogate; lower Auto::tolerance"
+                .to_owned(),
         );
     }
     // Too few runs for a regression can show that the surrogate is off, but cannot mend it.
@@ -94,7 +96,7 @@ pub(crate) fn correct(
         && report.effective_sample_size < 0.9 * report.runs as f64
     {
         estimate.status = Status::Unfinished(
-            "the surrogate is off, and the correction needs more runs to mend it".to_owned(),
+            "the surrogate is off, and the correction needs more runs to mend it; raise Auto::correction".to_owned(),
         );
     }
     Ok(Estimate { correction: Some(report), ..estimate })

@@ -34,7 +34,7 @@ impl Interruption {
         match outcome {
             Ok(()) => Ok(None),
             Err(Self::Stalled(reason)) => Ok(Some(reason)),
-            Err(Self::Rough(_)) => Ok(Some("the model is too rough for a surrogate".to_owned())),
+            Err(Self::Rough(_)) => Ok(Some("the model is too rough for a surrogate; print more digits, or tighten the solver's tolerances".to_owned())),
             Err(Self::Error(error)) => Err(error),
         }
     }
@@ -117,7 +117,9 @@ impl<'e, 'a> Driver<'e, 'a> {
             &mut self.streams.stream(),
         );
         transform.encoder = Some(encoder.ok_or_else(|| {
-            Interruption::Stalled("the autoencoder's code does not vary".to_owned())
+            Interruption::Stalled(
+                "the autoencoder's code does not vary; run Qak without it".to_owned(),
+            )
         })?);
         design.move_to(transform)?;
         self.emulator.confine(Vec::new());

@@ -3,6 +3,7 @@
 mod bands;
 mod comparison;
 mod field;
+mod fit;
 mod prediction;
 mod reliability;
 mod stand_in;
@@ -10,6 +11,7 @@ mod stand_in;
 pub use bands::Bands;
 pub use comparison::Comparison;
 pub use field::{FieldBands, FieldSummary};
+pub use fit::Fit;
 pub use prediction::Prediction;
 pub use reliability::{FailureProbability, FailureRegion, Reliability};
 pub use stand_in::StandIn;

@@ -15,16 +15,18 @@ const REPEATS_IF_UNREACHED: usize = 3;
 
 /// What is known of the cause when an attempt gives no outputs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(
+    not(all(feature = "external", feature = "umbridge")),
+    allow(dead_code, reason = "each feature meets only some")
+)]
 pub(super) enum Cause {
     /// The parameters are at fault.
     Parameters,
     /// The model reported an error, as it also would if its licence server were down.
     Error,
     /// It was killed: for its own abort or memory, or with its node.
-    #[cfg_attr(not(feature = "external"), allow(dead_code, reason = "a server's end is not seen"))]
     Killed,
     /// No answer came back: from an outage as a rule, or from a crash at this point.
-    #[cfg_attr(not(feature = "umbridge"), allow(dead_code, reason = "a program is always reached"))]
     Unreached,
     /// The parameters are not at fault, and it may pass.
     Outage,

@@ -6,8 +6,8 @@ use super::bytes::{Stored, load, save, stored};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::posterior::{
-    Accuracy, Correction, Coverage, Phases, Posterior, RegionRecord, Route, Source, Status,
-    SurrogateRecord, TrainedSurrogate, Warning,
+    Accuracy, Correction, Coverage, Finding, Phases, Posterior, RegionRecord, Route, Source,
+    Status, SurrogateRecord, TrainedSurrogate, Warning,
 };
 use crate::prior::Kind;
 use crate::surrogate::{Form, Kernel, Trend};
@@ -15,7 +15,12 @@ use crate::surrogate::{Form, Kernel, Trend};
 stored!(struct Posterior {
     names, samples, weights, effective_sample_size, ln_evidence, ln_evidence_error, evidence_variation_bound,
     calls, batches, failed_runs, route, correction, status, warnings, levels, surrogate;
-    since 2: accuracy, coverage; since 3: kinds, sources, derivative_calls, phases });
+    since 2: accuracy, coverage; since 3: kinds, sources, derivative_calls, phases, prior_intervals, findings });
+stored!(enum Finding {
+    0 => Uninformed { names: names },
+    1 => Combination { names: names, weights: weights, sd_ratio: sd_ratio },
+    2 => AtBound { name: name, bound: bound }
+});
 stored!(struct Phases { design, learning, verification });
 stored!(struct Source { calls, failed_runs, surrogate });
 stored!(enum Kind { 0 => Continuous {}, 1 => WholeNumber {}, 2 => Choice { 0: alternatives }, 3 => Angle { 0: period } });
@@ -70,8 +75,8 @@ impl Posterior {
                 && own.weights.iter().all(|&weight| weight > 0.0)
                 && (own.weights.iter().sum::<f64>() - 1.0).abs() < 1e-6
                 && own.sources.iter().flat_map(|own| &own.surrogate).chain(&own.surrogate).all(TrainedSurrogate::is_sound)
-&& [0, own.names.len()].contains(&own.kinds.len())
-&& own.kinds.iter().all(|kind| !matches!(kind, Kind::Angle(period) if !(period.is_finite() && *period > 0.0)))
+                && [0, own.names.len()].contains(&own.kinds.len())
+                && own.kinds.iter().all(|kind| !matches!(kind, Kind::Angle(period) if !(period.is_finite() && *period > 0.0)))
         })
     }
 }

@@ -184,6 +184,11 @@ impl Table {
         self.rows.iter().map(|row| self.measurement(row, place)).collect()
     }
 
+    /// Each row's line in the file, counted from one, for [`Fit::with_lines`](crate::Fit::with_lines).
+    pub fn lines(&self) -> Vec<usize> {
+        self.rows.iter().map(|row| row.line).collect()
+    }
+
     /// The numbers of these columns in each row where none of them is missing.
     pub fn complete_rows<const N: usize>(
         &self,

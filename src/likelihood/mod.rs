@@ -24,6 +24,7 @@ pub use model::{Model, ModelError, ModelOutput, ScalarOutput};
 pub use noise::Noise;
 pub use observations::Observations;
 pub use of_outputs::OutputLikelihood;
+pub(crate) use record::Replicate;
 pub(crate) use view::{Density, MAX_OUTPUTS, OutputView};
 
 use crate::error::Error;

@@ -1,8 +1,10 @@
 //! A model, its measurements and their noise.
 
+use super::group::shared_out;
 use super::view::{OutputView, Unread};
-use super::{DataGroup, Likelihood, Measurement, Model, ModelError, Noise};
+use super::{DataGroup, Likelihood, Measurement, Model, ModelError, Noise, Replicate};
 use crate::error::{Error, count_within};
+use crate::numerics::random::Stream;
 use crate::prior::Prior;
 
 /// The [`Likelihood`] of measurements of a [`Model`]'s outputs.
@@ -104,6 +106,20 @@ impl<M: Model + ?Sized> Observations<M> {
     }
 
     /// The places of the parameters that the noise reads.
+    /// Every group's sets of measurements in turn, each with a replicate at these outputs.
+    pub(crate) fn replicates(
+        &self,
+        outputs: &[f64],
+        parameters: &[f64],
+        stream: &mut Stream,
+    ) -> Vec<Replicate> {
+        shared_out(&self.groups, outputs)
+            .flat_map(|(group, own)| {
+                group.given(parameters).replicate(own, stream).collect::<Vec<_>>()
+            })
+            .collect()
+    }
+
     pub(super) fn noise_parameters(&self) -> impl Iterator<Item = usize> {
         self.groups.iter().flat_map(|group| group.noise.parameters())
     }

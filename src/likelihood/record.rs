@@ -11,7 +11,21 @@ use crate::error::{Error, finite, require};
 use crate::numerics::ellipsoid::Ellipsoid;
 use crate::numerics::incomplete::beta_tails;
 use crate::numerics::ln_product::LnProduct;
-use crate::numerics::normal::{LN_SQRT_TAU, ln_cdf};
+use crate::numerics::normal::{LN_SQRT_TAU, Tails, ln_cdf, quantile};
+use crate::numerics::random::Stream;
+
+/// Sums of its square stay finite.
+const MAX_RESIDUAL: f64 = 1e100;
+
+/// One set of measurements at one draw of the parameters.
+pub(crate) struct Replicate {
+    pub measured: Vec<Measurement>,
+    pub outputs: Vec<f64>,
+    /// Simulated measurements of those outputs.
+    pub values: Vec<f64>,
+    /// The residuals of the real measurements, and of the simulated ones.
+    pub residuals: [Vec<Option<f64>>; 2],
+}
 
 /// Sets of measurements that all have their gaps in the same places.
 #[derive(Debug, Clone, PartialEq)]
@@ -111,6 +125,62 @@ impl Given<'_> {
         let total: f64 = self.record.measured.chunks_exact(self.record.outputs).map(of_set).sum();
         // An sd of zero, or overflow, gives NaN or +inf where no density exists.
         if total < f64::INFINITY { total + self.record.ln_constant } else { f64::NEG_INFINITY }
+    }
+
+    /// One set's residuals by output, which are about independent and standard normal if the model fits. Gaps and bounds have none.
+    fn residuals(&self, set: &[Measurement], outputs: &[f64]) -> Vec<Option<f64>> {
+        let (noise, shape, mut found) = (self.noise, self.noise.shape(), Vec::new());
+        let mut push = |residual| found.push(residual);
+        match noise.law {
+            Law::Poisson | Law::Binomial(_) => {
+                let most = if noise.law == Law::Poisson { f64::MAX } else { 1.0 };
+                self.of_counts(
+                    set,
+                    &outputs.iter().map(|own| own.clamp(0.0, most)).collect::<Vec<_>>(),
+                    &mut push,
+                )
+            }
+            _ if noise.has_matrix() => self.of_correlated(set, outputs, &mut push),
+            _ => self.of_sequence(set, outputs, &mut push),
+        };
+        let mut found = found.into_iter();
+        let residual = |(index, (measured, &output)): (usize, (&Measurement, &f64))| {
+            let value = measured.value()?;
+            let Shape::StudentT { .. } = shape else { return found.next() };
+            let tail = ln_chance_below(
+                shape,
+                -(value - output).abs(),
+                noise.sd(index, output, self.parameters),
+            );
+            Some(quantile(Tails::from_lower(tail.exp())).copysign(value - output))
+        };
+        // An output that no noise could turn into its measurement is as far off as any.
+        let bounded =
+            |own: f64| if own.is_nan() { 0.0 } else { own.clamp(-MAX_RESIDUAL, MAX_RESIDUAL) };
+        set.iter().zip(outputs).enumerate().map(residual).map(|own| own.map(bounded)).collect()
+    }
+
+    /// Each set against the `outputs`, beside a replicate that the noise makes of them.
+    pub(super) fn replicate<'r>(
+        &'r self,
+        outputs: &'r [f64],
+        stream: &'r mut Stream,
+    ) -> impl Iterator<Item = Replicate> {
+        self.record.measured.chunks_exact(self.record.outputs).map(move |set| {
+            let mut values = outputs.to_vec();
+            self.noise.perturb(&mut values, self.parameters, stream);
+            let twin: Vec<Measurement> = set
+                .iter()
+                .zip(&values)
+                .map(|(own, &value)| own.value().map_or(*own, |_| value.into()))
+                .collect();
+            Replicate {
+                measured: set.to_vec(),
+                outputs: outputs.to_vec(),
+                values,
+                residuals: [set, &twin].map(|own| self.residuals(own, outputs)),
+            }
+        })
     }
 
     /// Each measurement given those before it.

@@ -292,8 +292,7 @@ fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Es
             return Err(Error::BudgetTooSmall { budget, needed, dimension });
         };
         if let Status::Unfinished(reason) = &mut learned.status {
-            *reason +=
-                &format!(", and sampling the model itself needs max_calls of at least {needed}");
+            *reason += &format!(". Sampling the model itself needs max_calls of at least {needed}");
         }
         return Ok(learned);
     }
@@ -306,7 +305,7 @@ fn sample(evaluator: &mut Evaluator<'_>, learned: Option<Estimate>) -> Result<Es
         && learned.as_ref().is_some_and(|learned| shortfall(learned) > DISAGREEMENT)
     {
         sampled.status = Status::Unfinished(
-            "sampling found less evidence than the surrogate, and may have missed a mode"
+            "sampling found less evidence than the surrogate, and may have missed a mode; use TransitionalMcmc"
                 .to_owned(),
         );
     }

@@ -44,7 +44,8 @@ pub(super) fn by_choice(
     };
     let mut estimate = pooled(parts);
     if evaluator.halt().is_some() {
-        estimate.status = Status::Unfinished("not every alternative was run".to_owned());
+        estimate.status =
+            Status::Unfinished("not every alternative was run; raise max_calls".to_owned());
     }
     Ok(estimate)
 }

@@ -103,7 +103,7 @@ impl Method for ImportanceSampling {
         let mut sampler = CrossEntropy::from_prior(dimension).checking_tails();
         let reached = sampler.run(evaluator, self.plan(dimension), &mut streams)?;
         let shortfall = (!reached).then(|| {
-            "the weights were still too uneven at max_levels or the memory limit".to_owned()
+            "the weights were still too uneven at max_levels or the memory limit; raise max_levels, or use TransitionalMcmc".to_owned()
         });
         Ok(Estimate::from_sample(sampler.sample().clone(), Status::unless(shortfall)))
     }

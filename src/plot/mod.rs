@@ -5,6 +5,7 @@ mod bands;
 mod canvas;
 mod corner;
 mod field;
+mod fit;
 mod learning;
 mod limit_state;
 

@@ -86,7 +86,9 @@ impl Posterior {
             failed_runs,
             surrogate: surrogates.next().flatten(),
         };
-        Ok(Self {
+        let mut posterior = Self {
+            prior_intervals: Vec::new(),
+            findings: Vec::new(),
             sources: counts.iter().filter(|_| counts.len() > 1).map(source).collect(),
             kinds: kinds(prior, names.len()),
             names,
@@ -109,7 +111,9 @@ impl Posterior {
             status: status.after(evaluator.halt()),
             warnings,
             levels: evaluator.into_levels(),
-        })
+        };
+        posterior.compare_with(prior);
+        Ok(posterior)
     }
 }
 

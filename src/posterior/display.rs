@@ -12,6 +12,9 @@ const HEADER: [&str; 6] = ["parameter", "mean", "sd", "2.5%", "median", "97.5%"]
 impl fmt::Display for Posterior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut rows = vec![HEADER.map(str::to_owned).to_vec()];
+        if !self.prior_intervals.is_empty() {
+            rows[0].extend(["prior 2.5%", "prior 97.5%"].map(str::to_owned));
+        }
         for (place, name) in self.names.iter().enumerate() {
             // Alternatives have no order, and so no moments.
             if matches!(self.kind(place), Kind::Choice(_)) {
@@ -21,14 +24,21 @@ impl fmt::Display for Posterior {
             let [low, median, high] = self.quantiles(place, [0.025, 0.5, 0.975]);
             let number = |value| format_number(value, mean, sd);
             let spread = if sd > 0.0 { number(sd) } else { "0".to_owned() };
-            rows.push(vec![
+            let mut row = vec![
                 printable(name),
                 number(mean),
                 spread,
                 number(low),
                 number(median),
                 number(high),
-            ]);
+            ];
+            if let Some(&(low, high)) = self.prior_intervals.get(place) {
+                let digits = |end: f64| {
+                    format_number(end, low.abs().max(high.abs()), (high - low).min(f64::MAX))
+                };
+                row.extend([low, high].map(digits));
+            }
+            rows.push(row);
         }
         write_table(f, &rows)?;
         self.write_probabilities(f)?;
@@ -67,7 +77,8 @@ impl fmt::Display for Posterior {
             writeln!(f, "derivatives  {}", self.derivative_calls)?;
         }
         write!(f, "status       {}", self.status)?;
-        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning      {warning}"))
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning      {warning}"))?;
+        self.findings.iter().try_for_each(|finding| write!(f, "\nfinding      {finding}"))
     }
 }
 

@@ -4,6 +4,7 @@ mod assemble;
 mod claims;
 mod display;
 mod estimate;
+mod findings;
 mod modes;
 mod route;
 mod status;
@@ -14,6 +15,7 @@ use nalgebra::DMatrix;
 pub use claims::{Accuracy, Coverage};
 pub(crate) use display::{printable, write_table};
 pub use estimate::Estimate;
+pub use findings::Finding;
 pub use modes::Mode;
 pub(crate) use modes::separate;
 pub use route::{Correction, Phases, Route};
@@ -70,6 +72,9 @@ pub struct Posterior {
     pub(crate) sources: Vec<Source>,
     pub(crate) derivative_calls: usize,
     pub(crate) phases: Option<Phases>,
+    /// Each parameter's 95% interval under the prior, if the two were compared.
+    pub(crate) prior_intervals: Vec<(f64, f64)>,
+    pub(crate) findings: Vec<Finding>,
 }
 
 impl Posterior {

@@ -44,8 +44,8 @@ impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Converged => f.write_str("converged"),
-            Self::BudgetSpent => f.write_str("NOT CONVERGED: the budget of calls was spent"),
-            Self::Stopped => f.write_str("NOT CONVERGED: stopped by an observer"),
+            Self::BudgetSpent => f.write_str("NOT CONVERGED: the budget of calls was spent; raise max_calls, and keep a journal so that no run is made twice"),
+            Self::Stopped => f.write_str("NOT CONVERGED: stopped by an observer; run it again with its journal to carry on"),
             Self::Unfinished(reason) => write!(f, "NOT CONVERGED: {reason}"),
         }
     }
@@ -140,28 +140,28 @@ impl fmt::Display for Warning {
             Self::FailedRuns { count, first_message } => {
                 write!(
                     f,
-                    "{count} of the runs failed and count as zero likelihood, the first with {first_message:?}"
+                    "{count} of the runs failed and count as zero likelihood, the first with {first_message:?}; if the parameters are not at fault, FailedRun::forget has them made again"
                 )
             }
             Self::BoundExceeded { given, found } => {
                 write!(
                     f,
-                    "a run reached ln L = {found}, above the given bound of {given}, which was raised"
+                    "a run reached ln L = {found}, above the given bound of {given}, which was raised; raise max_ln_likelihood, or leave it out"
                 )
             }
-            Self::FlatLikelihood => f.write_str("every run gave the same ln L: the data say nothing, or the runs missed where they point"),
-            Self::Unverified => f.write_str("only the paper's own stopping rule was applied: no run has tested the surrogate, or looked for other modes"),
-Self::UnusedRuns { count } => {
-                write!(f, "{count} earlier runs were not used: a surrogate takes up to 1,000 that the prior allows, and a sampler none")
+            Self::FlatLikelihood => f.write_str("every run gave the same ln L: the data say nothing, or the runs missed where they point; check that the model reads its parameters"),
+            Self::Unverified => f.write_str("only the paper's own stopping rule was applied: no run has tested the surrogate, or looked for other modes; leave out as_published for a checked result"),
+            Self::UnusedRuns { count } => {
+                write!(f, "{count} earlier runs were not used: a surrogate takes up to 1,000 that the prior allows, and a sampler none; use Auto, or a new journal")
             }
             Self::PoorFit { probability } => {
-                write!(f, "the model cannot fit the data: the noise leaves residuals so large with probability {probability:.0e}")
+                write!(f, "the model cannot fit the data: the noise leaves residuals so large with probability {probability:.0e}; look at Posterior::fit, and consider NoiseLevel::unknown_sd or Noise::with_discrepancy")
             }
             Self::PriorConflict { probability } => {
-                write!(f, "the data conflict with the prior, which has {probability:.0e} of its mass as far out as the posterior")
+                write!(f, "the data conflict with the prior, which has {probability:.0e} of its mass as far out as the posterior; check the units, or widen the prior")
             }
             Self::SeveralSummits { summits, climbs } => {
-                write!(f, "{climbs} searches ended on {summits} different modes, so a further one may have been missed")
+                write!(f, "{climbs} searches ended on {summits} different modes, so a further one may have been missed; lower Auto::tolerance for more searches")
             }
             Self::FewEffectiveSamples { size } => {
                 write!(

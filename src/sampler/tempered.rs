@@ -92,8 +92,7 @@ impl Tempering {
                     shortfall.max(self.effective_size * pool.sd_error().powi(2) / SD_VARIANCE);
             }
             if !agreed {
-                let reason =
-                    "independent passes disagree, so a mode or a tail needs more particles";
+                let reason = "independent passes disagree, so a mode or a tail needs more particles; raise particles";
                 return Ok((pool, Some(reason.to_owned())));
             }
             let owed = MIN_PASSES.min(self.max_passes).saturating_sub(passes);

@@ -156,3 +156,18 @@ fn a_field_is_drawn_on_a_line_and_on_a_plane() -> Result<(), Error> {
     assert_names(Figure::field_on_plane(&field, &points[1..], ["", "", ""]), "points");
     Ok(())
 }
+
+#[test]
+fn a_fit_is_drawn_with_its_outliers_named() -> Result<(), Error> {
+    let defect = |step: usize, error: f64| {
+        (step != 30).then_some(if step == 11 {
+            -6.0
+        } else {
+            (0.5 * step as f64).sin() + 0.5 * error
+        })
+    };
+    let fit = crate::diagnostics::line_fit(Noise::gaussian(0.1)?, defect)?
+        .with_lines((5..45).collect())?;
+    assert!(texts(&Figure::fit(&fit), "fit").contains(&"line 16".to_owned()));
+    Ok(())
+}

@@ -270,6 +270,19 @@ fn bad_parts_name_their_parameter() -> Result<(), Error> {
 }
 
 #[test]
+fn findings_are_saved() -> Result<(), Error> {
+    let (prior, folder) = (standard_normal(3), tempdir().unwrap());
+    let likelihood = Observations::new(|x: &[f64]| x[0] + x[1], vec![1.0], Noise::gaussian(0.1)?)?;
+    let posterior = Update::new(&prior, &likelihood).run(Auto::default())?;
+    posterior.save(folder.path().join("saved"))?;
+    assert!(
+        posterior.findings().len() == 2
+            && Posterior::load(folder.path().join("saved"))? == posterior
+    );
+    Ok(())
+}
+
+#[test]
 fn the_third_format_and_every_export_keep_the_kinds() -> Result<(), Error> {
     let posterior =
         Posterior::load(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/posterior-3.bin"))?;

@@ -8,6 +8,7 @@ mod auto;
 mod benchmarks;
 mod clusters;
 mod coverage;
+mod diagnostics;
 mod evaluation;
 mod extension;
 mod faults;

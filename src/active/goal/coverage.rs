@@ -293,6 +293,9 @@ impl<'a> Goal<'a> for Multistart<'a> {
     }
 
     fn shortfall(&self, design: &Design<'_>) -> String {
-        format!("the search for other modes had not ended after {} runs", design.made())
+        format!(
+            "the search for other modes had not ended after {} runs; narrow the prior, or raise Auto::tolerance",
+            design.made()
+        )
     }
 }

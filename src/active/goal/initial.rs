@@ -117,7 +117,10 @@ impl<'a> Goal<'a> for InitialDesign {
     }
 
     fn shortfall(&self, _: &Design<'_>) -> String {
-        let too_few = || "too few runs had a likelihood above zero".to_owned();
+        let too_few = || {
+            "too few runs had a likelihood above zero; narrow the prior to where the model works"
+                .to_owned()
+        };
         self.error.as_ref().map_or_else(too_few, Error::to_string)
     }
 }

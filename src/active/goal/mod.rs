@@ -87,6 +87,9 @@ pub(crate) trait Goal<'a> {
 
     /// What to say if the runs end first.
     fn shortfall(&self, design: &Design<'_>) -> String {
-        format!("the surrogate was not accurate enough after {} runs", design.made())
+        format!(
+            "the surrogate was not accurate enough after {} runs; give Auto the model's outputs, narrow the prior, or use TransitionalMcmc",
+            design.made()
+        )
     }
 }

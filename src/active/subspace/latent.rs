@@ -227,7 +227,7 @@ impl<'l> Latent<'l> {
         let is_enough = sample.effective_size() >= tuning::FEWEST_DRAWS
             && sample.ln_evidence_error() <= crate::tuning::auto::MAX_SAMPLING_ERROR;
         let shortfall = (!is_enough)
-            .then(|| "the posterior of the subspace is too thin and bent to sample".to_owned());
+            .then(|| "the posterior of the subspace is too thin and bent to sample; use fewer terms in the field, or SubsetSimulation".to_owned());
         let (kept, weights): (Vec<usize>, Vec<f64>) =
             thinned(&sample.weights(), count, 0.5).into_iter().unzip();
         let ln_total = sample.ln_evidence() + (sample.draws as f64).ln();

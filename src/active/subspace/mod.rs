@@ -164,11 +164,11 @@ impl<'a> InformedPosterior<'a> {
         let (is_met, is_covered) =
             (self.is_accurate(), self.unexplained <= tuning::MAX_UNEXPLAINED);
         let uncovered = format!(
-            "over the prior, {:.0}% of an output's variance follows no few directions, so another mode cannot be ruled out",
+            "over the prior, {:.0}% of an output's variance follows no few directions, so another mode cannot be ruled out; give the model's Jacobian through Differentiable, or use 30 terms or fewer",
             100.0 * self.unexplained
         );
         let failures = (self.failed_share(design) > self.tolerance)
-            .then(|| "runs fail within the posterior, which the subspace cannot map".to_owned());
+            .then(|| "runs fail within the posterior, which the subspace cannot map; mend the model there, or use 30 terms or fewer".to_owned());
         let confirming_runs = self.confirmed();
         let reason = self.obstacle.or(reason).or(failures).or((!is_covered).then_some(uncovered));
         let Some(Learned { draws, errors, .. }) =
@@ -178,7 +178,7 @@ impl<'a> InformedPosterior<'a> {
                 .working()
                 .map(|run| (&design.runs[run].point[..], design.runs[run].ln_likelihood));
             let reason = reason.unwrap_or_else(|| {
-                "no draw of the regression had a likelihood above zero".to_owned()
+                "no draw of the regression had a likelihood above zero; check the prior against the data".to_owned()
             });
             return Estimate::from_sample(
                 as_sample(runs.collect(), design.runs.len(), 1.0),
@@ -244,7 +244,7 @@ impl<'a> Goal<'a> for InformedPosterior<'_> {
         };
         if self.setbacks.0 >= tuning::MAX_SETBACKS {
             self.obstacle = Some(format!(
-                "the posterior has no structure of few directions: what they leave of the outputs moves ln L by {:.2}",
+                "the posterior has no structure of few directions: what they leave of the outputs moves ln L by {:.2}; give the model's Jacobian through Differentiable, or use 30 terms or fewer",
                 learned.errors.residual_effect
             ));
         }

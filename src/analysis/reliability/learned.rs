@@ -22,7 +22,8 @@ use crate::posterior::{Estimate, Status};
 use crate::sampler::rare::Outcome;
 use crate::tuning::{auto::TOLERANCE, failure as tuning};
 
-const NO_POSTERIOR: &str = "the posterior could not be learned";
+const NO_POSTERIOR: &str =
+    "the posterior could not be learned; run an Update first, and follow its status";
 
 struct Learning<'l> {
     plan: &'l Plan<'l>,
@@ -164,7 +165,7 @@ impl<'l> Learning<'l> {
                 Some(own) => learn_tail(own, goal)?,
                 None => learn_tail(driver, goal)?,
             };
-            let restless = "the failure region kept moving as the likelihood was learned there";
+            let restless = "the failure region kept moving as the likelihood was learned there; leave out active_learning, to sample the models themselves";
             reason = reason
                 .or(stalled)
                 .or((made > 0 && turn == tuning::MAX_TURNS).then(|| restless.to_owned()));
@@ -229,7 +230,7 @@ impl<'l> Learning<'l> {
         if outcome.probability < tuning::LEAST_PROBABILITY {
             found.upper_bound = model.bound();
             found.doubt(Some(
-                "the probability is below 1e-12, where runs cannot check the surrogate",
+                "the probability is below 1e-12, where runs cannot check the surrogate; read upper_bound, and check that the limit state is negative at failure",
             ));
         }
 

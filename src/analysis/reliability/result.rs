@@ -11,7 +11,7 @@ use crate::posterior::Status;
 use crate::prior::Prior;
 use crate::sampler::rare::Outcome;
 
-pub(super) const HIDDEN_BY_FAILED_RUNS: &str = "runs of the likelihood failed on the way to failure, and the probability leaves those parameters out";
+pub(super) const HIDDEN_BY_FAILED_RUNS: &str = "runs of the likelihood failed on the way to failure, and the probability leaves those parameters out; mend the model there";
 /// A surrogate's error is scaled by four runs, so it has Student's quantile of 2.78 in place of 1.96.
 const SURROGATE_FACTOR: f64 = 2.78 / 1.96;
 /// The summary shows so many regions, and so many parameters of each.

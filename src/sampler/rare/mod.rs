@@ -190,7 +190,7 @@ impl Searches {
         let mut hits = self.hits();
         hits.extend(Some(known).filter(|own| !own.points.is_empty()));
         if hits.is_empty() {
-            return Ok(self.as_outcome("no failure was found, so there is only an upper bound"));
+            return Ok(self.as_outcome("no failure was found, so there is only an upper bound; check that the limit state is negative at failure"));
         }
         if self.along_levels.probability == 1.0 {
             return Ok(Outcome { shortfall: None, ..self.as_outcome("") });
@@ -232,8 +232,8 @@ fn refutes(passes: &[Pass], outcome: &Outcome) -> bool {
         > DISAGREEMENT * error.hypot(outcome.coefficient_of_variation)
 }
 
-const TOO_ROUGH: &str = "the passes reached their limit before the coefficient of variation";
-const CUT_SHORT: &str = "the levels did not reach the posterior";
+const TOO_ROUGH: &str = "the passes reached their limit before the coefficient of variation; raise coefficient_of_variation, or give the margins as a System";
+const CUT_SHORT: &str = "the levels did not reach the posterior; check the prior against the data";
 
 impl Outcome {
     /// Levels have `size` samples, and `tolerance` is the coefficient of variation to reach.

@@ -89,7 +89,7 @@ impl<'e> Goal<'e> for AccurateTail<'_, '_> {
         let reaches = deepest(emulator.modes(), &emulator.design.transform.sites_of(&points)?);
         let on_rim: f64 =
             reaches.iter().zip(&plain).filter(|own| own.0.1 > tuning::RIM).map(|own| own.1).sum();
-        let beyond = "failure lies further from the posterior's modes than their surrogates reach";
+        let beyond = "failure lies further from the posterior's modes than their surrogates reach; leave out active_learning, to sample the models themselves";
         self.error.doubt = (on_rim > self.model.tolerance * total).then_some(beyond);
         let shares = masses
             .iter()
@@ -142,7 +142,7 @@ impl<'e> Goal<'e> for AccurateTail<'_, '_> {
 
     fn shortfall(&self, design: &Design<'_>) -> String {
         format!(
-            "the likelihood's surrogate was not accurate enough where failure lies after {} runs",
+            "the likelihood's surrogate was not accurate enough where failure lies after {} runs; give the model's outputs in place of ln L, or leave out active_learning",
             design.made()
         )
     }
