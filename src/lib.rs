@@ -84,6 +84,10 @@ struct FailureGuide;
 #[doc = include_str!("../docs/fields.md")]
 struct Fields;
 
+#[cfg(all(doctest, feature = "plot"))]
+#[doc = include_str!("../docs/results.md")]
+struct Results;
+
 #[cfg(all(doctest, feature = "io", feature = "plot"))]
 #[doc = include_str!("../docs/tutorial.md")]
 struct Tutorial;

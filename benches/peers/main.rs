@@ -16,32 +16,36 @@ use data::{PREDICTIONS, TRAINING, outputs, points};
 use faer::{Accum, Mat, Par};
 use memory::{Failure, peak_megabytes};
 
-/// The least time of `rounds` runs on each number of threads. They take turns, so that a busy spell
+/// The times of `rounds` runs on each number of threads. They take turns, so that a busy spell
 /// of the machine falls on all alike.
-fn least_times<const N: usize, T>(
+fn times<const N: usize, T>(
     threads: [usize; N],
     rounds: usize,
     mut work: impl FnMut() -> T + Send,
-) -> Result<[f64; N], Failure> {
+) -> Result<Vec<[f64; N]>, Failure> {
     let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
     let pools = threads.into_iter().map(pool).collect::<Result<Vec<_>, _>>()?;
-    let mut least = [f64::INFINITY; N];
-    for turn in (0..N).cycle().take(N * rounds) {
+    let mut time = |turn: usize| {
         let start = Instant::now();
         pools[turn].install(|| drop(black_box(work())));
-        least[turn] = least[turn].min(start.elapsed().as_secs_f64());
-    }
-    Ok(least)
+        start.elapsed().as_secs_f64()
+    };
+    Ok((0..rounds).map(|_| std::array::from_fn(&mut time)).collect())
+}
+
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
 }
 
 fn timed<T>(work: impl FnMut() -> T + Send) -> Result<f64, Failure> {
-    Ok(least_times([1], 5, work)?[0])
+    Ok(median(times([1], 5, work)?.into_iter().flatten()))
 }
 
 /// How many times faster two threads are than one.
 fn speed_up<T>(work: impl FnMut() -> T + Send) -> Result<f64, Failure> {
-    let [one, two] = least_times([1, 2], 50, work)?;
-    Ok(one / two)
+    Ok(median(times([1, 2], 25, work)?.into_iter().map(|[one, two]| one / two)))
 }
 
 fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {

@@ -20,13 +20,13 @@ MASSES = (16_531.0, 16_131.0)
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least time of several, and the result."""
+    """The median time of several, and the result."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
-    return min(times), result
+    return float(np.median(times)), result
 
 
 def two_storey(point: Any) -> float:

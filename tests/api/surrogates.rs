@@ -151,7 +151,7 @@ fn every_method_takes_another_surrogate() {
 }
 
 #[test]
-fn the_autoencoder_sees_a_fields_values_and_claims_no_more_than_it_knows() -> Result<(), Error> {
+fn the_autoencoder_learns_a_fields_average_from_its_values() -> Result<(), Error> {
     let points: Vec<f64> = (0..12).map(|i| f64::from(i) / 11.0).collect();
     let field =
         RandomField::exponential(Marginal::normal(2e11, 1e10)?, 0.0..=1.0, &points, 1.0, 40)?;
@@ -162,11 +162,15 @@ fn the_autoencoder_sees_a_fields_values_and_claims_no_more_than_it_knows() -> Re
         .autoencoder(Autoencoder::default().latent_size(2).epochs(200))
         .samples_per_level(1000);
     let posterior = Update::new(&prior, &likelihood).max_calls(120).batch_size(15).run(method)?;
-    assert_eq!(*posterior.status(), Status::BudgetSpent);
-    // The truth is 2.07e11, against 2e11 before the data.
-    assert!(
-        (2.04e11..2.1e11).contains(&(posterior.mean().iter().sum::<f64>() / 12.0)),
-        "{posterior}"
-    );
+    // The field's average is normal, with this share of the field's variance.
+    let share =
+        points.iter().flat_map(|a| points.iter().map(move |b| (-(a - b).abs()).exp())).sum::<f64>()
+            / 144.0;
+    let gain = share / (share + 0.25);
+    let error =
+        (posterior.mean().iter().sum::<f64>() / 12.0 - 2e11 - gain * 1e10) / (5e9 * gain.sqrt());
+    // A tenth of an sd is the verification's tolerance.
+    let allowed = STANDARD_ERRORS / posterior.effective_sample_size().sqrt() + 0.1;
+    assert!(posterior.is_converged() && error.abs() < allowed, "{posterior}");
     Ok(())
 }
