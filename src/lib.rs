@@ -80,7 +80,7 @@ struct Guide;
 #[doc = include_str!("../docs/reliability.md")]
 struct FailureGuide;
 
-#[cfg(doctest)]
+#[cfg(all(doctest, feature = "plot"))]
 #[doc = include_str!("../docs/fields.md")]
 struct Fields;
 

@@ -50,7 +50,7 @@ pub struct Fit {
     pub residuals: Vec<Option<f64>>,
     /// Their autocorrelation, from a lag of one measurement up.
     pub autocorrelation: Vec<f64>,
-    /// The indices of the residuals that exceed the largest of 99% of the simulated sets, the largest first.
+    /// The indices, from zero, of the residuals that exceed the largest of 99% of the simulated sets, the largest first.
     pub outliers: Vec<usize>,
     /// At each draw, the root mean square residual of the real measurements, and of the simulated ones.
     pub misfits: Vec<(f64, f64)>,
@@ -208,14 +208,25 @@ impl Tally {
 
 impl Fit {
     /// Has the summary and the figure name each measurement by its line in a file, such as `Table::lines` gives.
-    pub fn with_lines(self, lines: Vec<usize>) -> Result<Self, Error> {
+    ///
+    /// For several files, give their lines one after another. Each measurement's own number is then named too.
+    pub fn with_lines(self, lines: impl Into<Vec<usize>>) -> Result<Self, Error> {
+        let lines = lines.into();
         same_length("the list of lines", self.measured.len(), lines.len())?;
         Ok(Self { lines, ..self })
     }
 
-    /// What the measurements are counted by, and the number of the one at this index.
-    pub(crate) fn number(&self, index: usize) -> (&'static str, usize) {
-        self.lines.get(index).map_or(("measurement", index + 1), |&line| ("line", line))
+    /// The lines, if they are of one file and so tell the measurements apart.
+    pub(crate) fn rising_lines(&self) -> Option<&[usize]> {
+        (!self.lines.is_empty() && self.lines.is_sorted_by(|a, b| a < b)).then_some(&self.lines)
+    }
+
+    pub(crate) fn name_of(&self, index: usize) -> String {
+        match self.lines.get(index) {
+            Some(line) if self.rising_lines().is_some() => format!("line {line}"),
+            Some(line) => format!("measurement {} on line {line}", index + 1),
+            None => format!("measurement {}", index + 1),
+        }
     }
 
     /// Whether the residuals have the size of the noise, no autocorrelation beyond it, and no outlier.
@@ -226,20 +237,24 @@ impl Fit {
     }
 }
 
+pub(crate) fn p_value_text(value: f64) -> String {
+    if value < 0.001 { "p < 0.001".to_owned() } else { format!("p = {value:.3}") }
+}
+
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (size, serial) = (self.misfit_p_value, self.autocorrelation_p_value);
         let misfit =
             self.misfits.iter().map(|own| own.0).sum::<f64>() / self.misfits.len().max(1) as f64;
-        writeln!(f, "residuals        {misfit:.2} sds of the noise (p = {size:.3})")?;
+        writeln!(f, "residuals        {misfit:.2} sds of the noise ({})", p_value_text(size))?;
         writeln!(
             f,
-            "autocorrelation  {:.2} (p = {serial:.3})",
-            self.autocorrelation.first().unwrap_or(&0.0)
+            "autocorrelation  {:.2} ({})",
+            self.autocorrelation.first().unwrap_or(&0.0),
+            p_value_text(serial)
         )?;
         let described = |&index: &usize| {
-            let (kind, number) = self.number(index);
-            Some(format!("{kind} {number} ({:+.1} sds)", (*self.residuals.get(index)?)?))
+            Some(format!("{} ({:+.1} sds)", self.name_of(index), (*self.residuals.get(index)?)?))
         };
         let mut listed: Vec<String> =
             self.outliers.iter().take(MAX_LISTED).filter_map(described).collect();
@@ -272,7 +287,7 @@ impl fmt::Display for Fit {
             ),
             (
                 serial < LEVEL,
-                "neighbouring residuals agree, so the posterior is too narrow. Use Noise::autocorrelated or Noise::with_discrepancy",
+                "neighbouring residuals agree, so the posterior is too narrow. Allow for more correlation, by Noise::autocorrelated or Noise::with_discrepancy. If it remains, mend the model",
             ),
         ];
         steps

@@ -12,6 +12,8 @@ pub use bands::Bands;
 pub use comparison::Comparison;
 pub use field::{FieldBands, FieldSummary};
 pub use fit::Fit;
+#[cfg(feature = "plot")]
+pub(crate) use fit::p_value_text;
 pub use prediction::Prediction;
 pub use reliability::{FailureProbability, FailureRegion, Reliability};
 pub use stand_in::StandIn;

@@ -3,7 +3,7 @@
 use super::Figure;
 use super::axis::Axis;
 use super::canvas::{Canvas, GREY, INK, PALETTE, Panel, Point};
-use crate::analysis::Fit;
+use crate::analysis::{Fit, p_value_text};
 
 const PANEL: Point = (370.0, 230.0);
 const MAX_LABELS: usize = 5;
@@ -30,11 +30,11 @@ impl Figure {
     pub fn fit(fit: &Fit) -> Self {
         let (mut canvas, count) =
             (Canvas::new((960.0, 650.0)), fit.residuals.iter().flatten().count().max(1));
-        let (kind, at, dot) = (
-            fit.number(0).0,
-            |index: usize| fit.number(index).1 as f64,
-            if count > 100 { 2.5 } else { 5.0 },
-        );
+        let (lines, dot) = (fit.rising_lines(), if count > 100 { 2.5 } else { 5.0 });
+        let kind = lines.map_or("measurement", |_| "line");
+        let at = |index: usize| {
+            lines.and_then(|own| own.get(index)).map_or(index + 1, |&own| own) as f64
+        };
         let placed = |values: &[Option<f64>]| -> Vec<Point> {
             values
                 .iter()
@@ -71,11 +71,11 @@ impl Figure {
         [-1.96, 0.0, 1.96].into_iter().for_each(|height| level(&mut canvas, &own, height));
         canvas.dots(residuals.iter().map(|&point| own.place(point)), INK, dot, 1.0);
         canvas.dots(outliers.iter().map(|&point| own.place(point)), PALETTE[1], 8.0, 1.0);
-        for &point in outliers.iter().take(MAX_LABELS) {
+        for (&point, &index) in outliers.iter().zip(&fit.outliers).take(MAX_LABELS) {
             let (x, y) = own.place(point);
             let (shift, anchor) =
                 if x > own.corner.0 + 0.5 * PANEL.0 { (-8.0, "end") } else { (8.0, "start") };
-            canvas.text((x + shift, y + 4.0), &format!("{kind} {}", point.0), anchor, 150.0, false);
+            canvas.text((x + shift, y + 4.0), &fit.name_of(index), anchor, 220.0, false);
         }
         canvas.frame(&own, Some(kind), Some("sds of the noise"));
 
@@ -87,7 +87,7 @@ impl Figure {
         let own = panel(
             &mut canvas,
             2,
-            &format!("Autocorrelation (p = {:.3} at lag 1)", fit.autocorrelation_p_value),
+            &format!("Autocorrelation ({} at lag 1)", p_value_text(fit.autocorrelation_p_value)),
             &axes,
         );
         [-band, 0.0, band].into_iter().for_each(|height| level(&mut canvas, &own, height));
@@ -105,7 +105,7 @@ impl Figure {
         let own = panel(
             &mut canvas,
             3,
-            &format!("Root mean square residual (p = {:.3})", fit.misfit_p_value),
+            &format!("Root mean square residual ({})", p_value_text(fit.misfit_p_value)),
             &axes,
         );
         canvas.line([f64::MIN, f64::MAX].map(|end| own.place((end, end))), GREY, true);

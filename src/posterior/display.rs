@@ -7,6 +7,8 @@ use crate::prior::Kind;
 
 /// The likeliest values of a choice or a whole number that are listed.
 const MAX_LISTED: usize = 12;
+/// Of a longer field, only about so many evenly spread points are listed.
+const MAX_POINTS: usize = 20;
 const HEADER: [&str; 6] = ["parameter", "mean", "sd", "2.5%", "median", "97.5%"];
 
 impl fmt::Display for Posterior {
@@ -15,7 +17,14 @@ impl fmt::Display for Posterior {
         if !self.prior_intervals.is_empty() {
             rows[0].extend(["prior 2.5%", "prior 97.5%"].map(str::to_owned));
         }
-        for (place, name) in self.names.iter().enumerate() {
+        let (field, mut places) =
+            (|place: &usize| self.names[*place].rsplit_once('[').map(|own| own.0), Vec::new());
+        for points in Vec::from_iter(0..self.names.len())
+            .chunk_by(|a, b| field(a).is_some() && field(a) == field(b))
+        {
+            places.extend(points.iter().copied().step_by(points.len().div_ceil(MAX_POINTS)));
+        }
+        for (place, name) in places.iter().map(|&place| (place, &self.names[place])) {
             // Alternatives have no order, and so no moments.
             if matches!(self.kind(place), Kind::Choice(_)) {
                 continue;
@@ -41,6 +50,13 @@ impl fmt::Display for Posterior {
             rows.push(row);
         }
         write_table(f, &rows)?;
+        if places.len() < self.names.len() {
+            write!(
+                f,
+                "\nand {} more points: see Posterior::field",
+                self.names.len() - places.len()
+            )?;
+        }
         self.write_probabilities(f)?;
         self.write_modes(f)?;
         writeln!(f, "\n\nln evidence  {:.3} ± {:.3}", self.ln_evidence, self.ln_evidence_error)?;

@@ -167,7 +167,14 @@ fn a_fit_is_drawn_with_its_outliers_named() -> Result<(), Error> {
         })
     };
     let fit = crate::diagnostics::line_fit(Noise::gaussian(0.1)?, defect)?
-        .with_lines((5..45).collect())?;
+        .with_lines(Vec::from_iter(5..45))?;
     assert!(texts(&Figure::fit(&fit), "fit").contains(&"line 16".to_owned()));
+    let of_two_files = fit.with_lines(Vec::from_iter((2..10).chain(2..34)))?;
+    let found = texts(&Figure::fit(&of_two_files), "fit_of_two_files");
+    assert!(
+        ["measurement", "measurement 12 on line 5"]
+            .iter()
+            .all(|own| found.contains(&(*own).into()))
+    );
     Ok(())
 }

@@ -130,6 +130,8 @@ fn a_field_keeps_the_prior_where_nothing_was_measured() -> Result<(), Error> {
             assert!((bands.intervals[point].1 - mean - 1.645 * sd).abs() < 2.1 * allowed * sd);
         }
     }
+    let summary = posterior.to_string();
+    assert!(summary.contains("depth[38] ") && summary.contains("and 20 more points"), "{summary}");
     assert_names(posterior.field(&prior, "width", 0.9), "width");
     assert_names(posterior.field(&standard_normal(2), "depth", 0.9), "other parameters");
     Ok(())
