@@ -6,6 +6,7 @@
 use std::fmt;
 
 use nalgebra::DMatrix;
+use rayon::prelude::*;
 
 use super::{Posterior, printable};
 use crate::numerics::design::Sobol;
@@ -238,7 +239,7 @@ impl Posterior {
         let of_place = |place| {
             Marginals::of(&column(&draws, count, place), &column(&samples, count, place), &weights)
         };
-        let marginals: Vec<Option<Marginals>> = (0..count).map(of_place).collect();
+        let marginals: Vec<Option<Marginals>> = (0..count).into_par_iter().map(of_place).collect();
         let interval = |(own, &constant): (&Option<Marginals>, &f64)| {
             own.as_ref().map_or((constant, constant), |own| {
                 (own.sorted[DRAWS / 40], own.sorted[DRAWS - 1 - DRAWS / 40])
