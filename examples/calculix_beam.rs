@@ -88,7 +88,7 @@ fn assess(folder: &Path) -> Result<bool, Box<dyn std::error::Error>> {
     // Each run of the update also gave the deflection, so none is paid for twice.
     let earlier = EarlierRuns::from_journal(&journal)?;
     let margin = |outputs: &[f64], _: &[f64]| ALLOWED - outputs[MODES];
-    let failure = Reliability::of_outputs(&prior, &likelihood, margin, System::series(1)?)
+    let failure = Reliability::of_outputs(&prior, &likelihood, margin, System::single())
         .active_learning()
         .also_before_data()
         .earlier_runs(&earlier)

@@ -133,7 +133,7 @@ fn main() -> Result<(), Error> {
     println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|");
     if arguments.generated {
         let runs = arguments.runs(ReliabilityProblem::generated)?;
-        for kind in LimitStateKind::ALL {
+        for &kind in LimitStateKind::ALL {
             let own = runs.iter().filter(|run| LimitStateKind::of_seed(run.seed) == kind);
             print_row(&format!("{kind:?}"), own);
         }

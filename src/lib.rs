@@ -92,6 +92,6 @@ struct Results;
 #[doc = include_str!("../docs/tutorial.md")]
 struct Tutorial;
 
-#[cfg(all(doctest, feature = "external", feature = "umbridge"))]
+#[cfg(all(doctest, unix, feature = "external", feature = "umbridge"))]
 #[doc = include_str!("../docs/solvers.md")]
 struct Solvers;

@@ -62,7 +62,8 @@ impl System {
         Ok(Self { margins, cut_sets })
     }
 
-    pub(crate) fn single() -> Self {
+    /// One margin, which is the limit state itself.
+    pub fn single() -> Self {
         Self { margins: 1, cut_sets: vec![vec![0]] }
     }
 

@@ -1,10 +1,11 @@
 //! Our side of `compare`. It writes the data for the peers, and prints its figures as JSON, with times in seconds.
 
+mod calls;
 #[path = "../common/data.rs"]
 mod data;
-mod field;
 #[path = "../common/memory.rs"]
 mod memory;
+mod pyvbmc;
 
 use std::hint::black_box;
 use std::path::Path;
@@ -122,11 +123,12 @@ fn measure(folder: &Path) -> Result<serde_json::Value, Failure> {
 
 fn main() -> Result<(), Failure> {
     let option = |name: &str| std::env::args().skip_while(|argument| argument != name).nth(1);
-    match (option("--data"), option("--field")) {
+    match (option("--folder"), option("--python").zip(option("--problem"))) {
         (Some(folder), _) => println!("{}", measure(Path::new(&folder))?),
-        (None, Some(data)) => {
+        (None, Some((python, name))) => {
             let seeds = option("--seeds").map_or(Ok(1), |seeds| seeds.parse())?;
-            println!("{}", field::measure(Path::new(&data), seeds)?);
+            let data = option("--data");
+            println!("{}", calls::measure(&python, &name, data.as_ref().map(Path::new), seeds)?);
         }
         (None, None) => println!("Run benches/peers/compare to use this."),
     }

@@ -77,6 +77,11 @@ impl Bands {
         &self.status
     }
 
+    /// Whether the [`status`](Self::status) is [`Converged`](Status::Converged).
+    pub fn is_converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+
     fn intervals(&self, values: &[f64], probability: f64) -> Result<Vec<(f64, f64)>, Error> {
         let tail = 0.5 * (1.0 - within("the interval's probability", probability, 0.0..=1.0)?);
         Ok(self

@@ -12,7 +12,7 @@ use crate::numerics::weights::mean_and_sd;
 pub struct Reference {
     /// `ln Z`, where it is known.
     pub ln_evidence: Option<f64>,
-    /// Each parameter's posterior mean, or [its logarithm's](Self::of_logarithms).
+    /// Each parameter's posterior mean, or its logarithm's on korendijk, one-compartment and cholera.
     pub mean: Vec<f64>,
     /// Each parameter's posterior standard deviation, or its logarithm's.
     pub sd: Vec<f64>,
@@ -58,7 +58,7 @@ impl Reference {
     /// Declares the means and sds to be those of the parameters' natural logarithms, which can be
     /// estimated even where the tails are heavy. The centres of modes stay in the parameters' units.
     #[must_use]
-    pub fn of_logarithms(mut self) -> Self {
+    pub(super) fn of_logarithms(mut self) -> Self {
         self.logarithms.fill(true);
         self
     }

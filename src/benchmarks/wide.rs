@@ -35,8 +35,8 @@ pub enum Bend {
 
 impl Bend {
     /// Every kind.
-    pub const ALL: [Self; 5] =
-        [Self::Exponential, Self::Saturating, Self::Folded, Self::Mirrored, Self::Diffuse];
+    pub const ALL: &[Self] =
+        &[Self::Exponential, Self::Saturating, Self::Folded, Self::Mirrored, Self::Diffuse];
 
     /// Seeds take the kinds in turn.
     pub fn of_seed(seed: u64) -> Self {

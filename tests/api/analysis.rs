@@ -132,7 +132,7 @@ fn a_prediction_is_observed_stopped_and_resumed() -> Result<(), Error> {
     let posterior = Update::new(&prior, &base_observed()).run(Auto::default())?;
     let model = |x: &[f64]| [x[0], f64::from(calls.fetch_add(1, Ordering::Relaxed) == usize::MAX)];
     let prediction = || Prediction::from_posterior(&posterior).max_calls(50).batch_size(4);
-    let journalled = || prediction().journal(folder.path().join("runs"), 2);
+    let journalled = || prediction().journal(folder.path().join("runs"));
     let stop = |now: &Progress| {
         if now.calls >= 20 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
@@ -141,6 +141,8 @@ fn a_prediction_is_observed_stopped_and_resumed() -> Result<(), Error> {
     let resumed = journalled().run(&model)?;
     assert_eq!(calls.load(Ordering::Relaxed), 50);
     assert_eq!(resumed, prediction().run(&model)?);
+    assert!(resumed.is_converged() && !part.is_converged());
+    assert_names(journalled().noise(Noise::gaussian([0.1; 3])?).run(&model), "noise sds");
     assert_names(journalled().model_tag("finer mesh").run(&model), "tag");
     Ok(())
 }

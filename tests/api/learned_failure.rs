@@ -247,7 +247,7 @@ fn an_unknown_noise_level_and_a_second_mode_are_carried_through() -> Result<(), 
     // Nearly all of the failures are in the mode at -2, which has an eighth of the mass.
     let margin = |_: &[f64], x: &[f64]| 2.5 + x[0].exp() - x[1];
     let analysis =
-        || Ok::<_, Error>(Reliability::of_outputs(&prior, &likelihood, margin, System::series(1)?));
+        || Ok::<_, Error>(Reliability::of_outputs(&prior, &likelihood, margin, System::single()));
     let truth = analysis()?.coefficient_of_variation(0.005).run()?.probability();
     assert_estimates(&analysis()?.active_learning().max_calls(150).run()?, truth);
     let apart = Reliability::new(&prior, |x: &[f64]| margin(&[], x)).given(&likelihood);

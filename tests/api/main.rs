@@ -21,6 +21,7 @@ mod kinds;
 mod kriging;
 mod learned_failure;
 mod likelihoods;
+mod manual;
 mod many_inputs;
 mod marginals;
 mod noises;

@@ -248,7 +248,7 @@ fn a_server_gives_the_margin_of_a_failure_probability() -> Result<(), Error> {
     let (good, bad) = ((200, r#"{"output": [[2.0]]}"#), (500, "diverged"));
     let script = [good, bad, good, bad, (200, r#"{"output": [[1.0]]}"#)];
     let (prior, model) = (standard_normal(1), serve(INFO, script.to_vec()).0.connect()?);
-    let analysis = Reliability::of_system(&prior, &model, System::series(1)?).active_learning();
+    let analysis = Reliability::of_system(&prior, &model, System::single()).active_learning();
     let found = analysis.batch_size(1).max_calls(3).run()?;
     assert_eq!((found.calls(), found.failed_runs(), found.status()), (3, 1, &Status::BudgetSpent));
     assert_eq!(model.extra_runs(), 2);
@@ -356,4 +356,22 @@ fn a_servers_gradient_serves_as_the_adjoint() -> Result<(), Error> {
     let asked = routes.lock().unwrap().iter().filter(|own| *own == "POST /Gradient").count();
     assert!(posterior.calls() < 36 && posterior.derivative_calls() == asked, "{posterior}");
     Ok(())
+}
+
+/// A doctest has no server, so the manual's block is run here.
+mod manual {
+    include!("umbridge_in_manual.rs");
+
+    use crate::support::{BASE, base};
+
+    #[test]
+    fn its_client_updates_through_a_server() {
+        let block = include_str!("umbridge_in_manual.rs");
+        assert!(include_str!("../../docs/solvers.md").contains(block));
+        let (host, _) = super::listen(super::INFO, 1, |request| {
+            let value = base(&[request["input"][0][0].as_f64()?]);
+            Some((200, serde_json::json!({ "output": [[value]] }).to_string()))
+        });
+        BASE.assert_met("Auto", &update(&format!("http://{host}")).unwrap());
+    }
 }

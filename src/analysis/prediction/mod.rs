@@ -54,7 +54,6 @@ pub struct Prediction<'a> {
     limits: Limits,
     records: Records<'a>,
     observers: Observers<'a>,
-    output_count: Option<usize>,
     learns: bool,
     /// The outputs that may follow those with a noise.
     unmeasured: usize,
@@ -83,7 +82,6 @@ impl<'a> Prediction<'a> {
             limits,
             records,
             observers,
-            output_count: None,
             learns: false,
             unmeasured: 0,
             noises: None,
@@ -123,9 +121,9 @@ impl<'a> Prediction<'a> {
         self
     }
 
-    /// As [`Update::journal`](crate::Update::journal), for a model with this many `outputs`.
-    pub fn journal(mut self, path: impl AsRef<Path>, outputs: usize) -> Self {
-        (self.records.journal, self.output_count) = (Some(path.as_ref().to_owned()), Some(outputs));
+    /// As [`Update::journal`](crate::Update::journal).
+    pub fn journal(mut self, path: impl AsRef<Path>) -> Self {
+        self.records.journal = Some(path.as_ref().to_owned());
         self
     }
 
@@ -260,38 +258,29 @@ impl<'a> Prediction<'a> {
         draws: usize,
         work: impl FnOnce(&mut Evaluator<'_>) -> Result<Outputs, Error>,
     ) -> Result<Outputs, Error> {
-        // Unless it was given, the first run that works sets the number of outputs.
-        let (count, refusal) = (OnceLock::new(), OnceLock::new());
-        if let Some(given) = self.output_count {
-            self.check_count(given, draws)?;
-            count.get_or_init(|| given);
-        }
+        let refusal = OnceLock::new();
         let checked = |parameters: &[f64]| {
             let outputs = model.evaluate(parameters).and_then(all_finite_outputs)?;
-            let expected = *count.get_or_init(|| {
-                let _ = self.check_count(outputs.len(), draws).map_err(|error| refusal.set(error));
-                outputs.len()
-            });
-            match refusal.get() {
+            // The first run that works is checked. The evaluator holds the others to its number of outputs.
+            match refusal.get_or_init(|| self.check_count(outputs.len(), draws).err()) {
                 Some(error) => Err(ModelError::Fatal(error.to_string())),
-                None if expected != outputs.len() => {
-                    Err(ModelError::OutputCount { expected, found: outputs.len() })
-                }
                 None => Ok(outputs),
             }
         };
         let (likelihood, limits) = (
-            Observations::without_data(checked, self.output_count),
+            Observations::without_data(checked, None),
             Limits { max_calls: Some(self.max_calls), ..self.limits },
         );
         let mut evaluator =
             Evaluator::new(prior, &likelihood, limits, &self.records, self.observers.of_model(0))?;
-        let mut outputs =
-            work(&mut evaluator).map_err(|error| refusal.get().cloned().unwrap_or(error))?;
+        let mut outputs = work(&mut evaluator)
+            .map_err(|error| refusal.get().cloned().flatten().unwrap_or(error))?;
         evaluator.sync()?;
         if outputs.draws.is_empty() {
             return Err(evaluator.nothing_found());
         }
+        // A journal may have answered every call.
+        self.check_count(outputs.values.len() / outputs.draws.len(), draws)?;
         outputs.status = outputs.status.after(evaluator.halt());
         Ok(outputs)
     }

@@ -80,7 +80,7 @@ impl<'a> Reliability<'a> {
     }
 
     /// Any [`Model`] whose outputs are the margins of a [`System`], such as an external program or a
-    /// UM-Bridge server. For one margin, take `System::series(1)`.
+    /// UM-Bridge server. For one margin, take [`System::single`].
     pub fn of_system(prior: &'a dyn Prior, model: &'a dyn Model, system: System) -> Self {
         Self::of(prior, Margins::Own(Box::new(move |x: &[f64]| model.evaluate(x))), system)
     }
@@ -99,7 +99,7 @@ impl<'a> Reliability<'a> {
     /// let model = |x: &[f64]| [x[0].sqrt(), 10.0 / x[0]];
     /// let likelihood = Observations::new(model, vec![2.0], Noise::gaussian(0.1)?)?.unmeasured_outputs(1)?;
     /// let margin = |outputs: &[f64], _: &[f64]| 3.5 - outputs[1];
-    /// let found = Reliability::of_outputs(&prior, &likelihood, margin, System::series(1)?).active_learning().run()?;
+    /// let found = Reliability::of_outputs(&prior, &likelihood, margin, System::single()).active_learning().run()?;
     /// assert!(found.is_converged() && found.calls() < 40 && found.likelihood_calls() == 0);
     /// # Ok::<(), bayesbus::Error>(())
     /// ```

@@ -35,8 +35,8 @@ pub enum LimitStateKind {
 
 impl LimitStateKind {
     /// Seeds take these in turn.
-    pub const ALL: [Self; 6] =
-        [Self::Smooth, Self::Kinked, Self::Regions, Self::MixedUnits, Self::Series, Self::CutSets];
+    pub const ALL: &[Self] =
+        &[Self::Smooth, Self::Kinked, Self::Regions, Self::MixedUnits, Self::Series, Self::CutSets];
 
     /// The kind of this seed's problem.
     pub fn of_seed(seed: u64) -> Self {

@@ -111,7 +111,7 @@ impl ReliabilityProblem {
         probability: f64,
     ) -> Result<Self, Error> {
         let (prior, margins) = (numbered("x", marginals)?, Box::new(margins));
-        Ok(Self { prior, margins, system: System::series(1)?, data: None, probability })
+        Ok(Self { prior, margins, system: System::single(), data: None, probability })
     }
 
     /// A Gumbel load on a capacity of mean 12 and sd 2 that is a product of lognormal factors, each measured.
@@ -145,6 +145,16 @@ impl ReliabilityProblem {
     pub fn analysis(&self) -> Reliability<'_> {
         let analysis = Reliability::of_system(&self.prior, &*self.margins, self.system.clone());
         self.data.iter().fold(analysis, |analysis, data| analysis.given(data.as_ref()))
+    }
+
+    /// The prior.
+    pub fn prior(&self) -> &JointPrior {
+        &self.prior
+    }
+
+    /// The model whose outputs are the margins. Only a generated problem may have more than one.
+    pub fn margins(&self) -> &dyn Model {
+        &*self.margins
     }
 
     /// The true probability of failure.
