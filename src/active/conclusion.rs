@@ -145,7 +145,7 @@ fn final_sample(
         FinalSampler::Verification { size, error } => {
             let is_enough =
                 verified.effective_size() >= size && verified.ln_evidence_error() <= error;
-            let reason = "the posterior is too thin and bent for the surrogate's sampler to reach its sampling_tolerance; raise the tolerance, or use TransitionalMcmc";
+            let reason = "the posterior is too thin and bent for the surrogate's sampler to reach its tolerance; use TransitionalMcmc, or raise Auto::tolerance or BuakAis::sampling_tolerance";
             return Ok(unless((!is_enough).then_some(reason)));
         }
         FinalSampler::Rejection

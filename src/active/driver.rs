@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::design::Design;
 use super::emulator::{AnySurrogate, Emulator};
-use super::goal::{Goal, Standing};
+use super::goal::{Goal, Standing, failed_fit};
 use super::roughness::{self, Stagnation};
 use super::space::{InputTransform, Space};
 use super::subspace::jacobian::chained;
@@ -123,7 +123,7 @@ impl<'e, 'a> Driver<'e, 'a> {
         })?);
         design.move_to(transform)?;
         self.emulator.confine(Vec::new());
-        self.emulator.fit().map_err(|error| Interruption::Stalled(error.to_string()))
+        self.emulator.fit().map_err(|error| Interruption::Stalled(failed_fit(&error)))
     }
 
     /// Turns to the next source.
@@ -151,7 +151,7 @@ impl<'e, 'a> Driver<'e, 'a> {
         if workers.is_none() {
             self.collect(0)?;
         }
-        goal.fit(&mut self.emulator).map_err(|error| Interruption::Stalled(error.to_string()))?;
+        goal.fit(&mut self.emulator).map_err(|error| Interruption::Stalled(failed_fit(&error)))?;
         let Standing { is_done, level } = goal.estimate(&self.emulator, &mut self.streams)?;
         let made = self.emulator.design.made();
         let is_stuck = goal.measures_roughness()

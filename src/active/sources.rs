@@ -3,6 +3,7 @@
 use super::design::Design;
 use super::driver::{Driver, Interruption};
 use super::emulator::Emulator;
+use super::goal::failed_fit;
 
 use super::goal::accuracy::{AccuratePosterior, Handover, Standard};
 use super::goal::initial::InitialDesign;
@@ -47,7 +48,7 @@ impl Turns {
                 if self.0[0].handover.is_some() {
                     return Ok(false);
                 }
-                driver.emulator.fit().map_err(|error| Interruption::Stalled(error.to_string()))?;
+                driver.emulator.fit().map_err(|error| Interruption::Stalled(failed_fit(&error)))?;
             }
             if done_at.iter().all(Option::is_some) {
                 let now = Some(driver.evaluator.calls());

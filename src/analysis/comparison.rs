@@ -135,6 +135,6 @@ impl fmt::Display for Comparison {
             &[header].into_iter().chain((0..self.names.len()).map(row)).collect::<Vec<_>>(),
         )?;
         let mut unfinished = self.names.iter().zip(&self.converged).filter(|pair| !pair.1);
-        unfinished.try_for_each(|(name, _)| write!(f, "\nwarning: the update of {name:?} did not converge, so these figures cannot be relied on"))
+        unfinished.try_for_each(|(name, _)| write!(f, "\nwarning: the update of {name:?} did not converge, so these figures cannot be relied on; its status says what to do"))
     }
 }

@@ -2,11 +2,12 @@
 
 use super::Method;
 use super::shared::{
-    MAX_DIMENSION, Shared, check_samples, gaussian_kriging, quadratic_design, shared_setters,
+    MAX_DIMENSION, Shared, check_samples, descend, gaussian_kriging, quadratic_design,
+    shared_setters,
 };
 use crate::active::acquisition::bus::Misclassification;
 use crate::active::acquisition::{Acquisition, Pick};
-use crate::active::goal::levels::{Descent, Levels, Rule, Verdict, u_rule};
+use crate::active::goal::levels::{Levels, Rule, Verdict, u_rule};
 use crate::active::goal::population::Population;
 use crate::error::Error;
 use crate::evaluate::Evaluator;
@@ -110,9 +111,8 @@ impl LeastU {
     ) -> Result<Estimate, Error> {
         let composition =
             shared.composition(quadratic_design(evaluator.dimension()), self.levels, self.samples);
-        composition.run(evaluator, surrogate, |driver| {
-            driver.pursue(&mut Descent::new(self, self.levels, self.samples))
-        })
+        composition
+            .run(evaluator, surrogate, |driver| descend(driver, self, self.levels, self.samples))
     }
 }
 

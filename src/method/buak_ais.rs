@@ -77,6 +77,6 @@ impl<S: Surrogate + Clone> Method for BuakAis<S> {
             ..self.shared.composition(quadratic_design(evaluator.dimension()), Levels::One, 0)
         };
         // Steps 1 to 3 are the first design and its fit, and steps 4 to 9 are the verification.
-        composition.run(evaluator, &self.surrogate, |_| Ok(()))
+        composition.run(evaluator, &self.surrogate, |_| Ok(true))
     }
 }

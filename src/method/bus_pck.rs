@@ -1,11 +1,11 @@
 //! BUS-PCK (Rossat, Baroth, Briffaut and Dufour, 2022, section 4.4).
 
 use super::Method;
-use super::shared::{MAX_DIMENSION, Shared, check_samples, shared_setters};
+use super::shared::{MAX_DIMENSION, Shared, check_samples, descend, shared_setters};
 use crate::active::acquisition::bus::Misclassification;
 use crate::active::acquisition::{Acquisition, Pick};
 use crate::active::design::Design;
-use crate::active::goal::levels::{Descent, Levels, Rule, Verdict, u_rule};
+use crate::active::goal::levels::{Levels, Rule, Verdict, u_rule};
 use crate::active::goal::population::Population;
 use crate::error::{Error, count_within};
 use crate::evaluate::Evaluator;
@@ -128,7 +128,7 @@ impl<S: Surrogate + Clone> Method for BusPck<S> {
             self.settings.runs_per_level.unwrap_or(composition.initial_runs.div_ceil(5)),
         );
         composition.run(evaluator, &self.surrogate, |driver| {
-            driver.pursue(&mut Descent::new(&rule, Levels::Nested, self.settings.samples_per_level))
+            descend(driver, &rule, Levels::Nested, self.settings.samples_per_level)
         })
     }
 }

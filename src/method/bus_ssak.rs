@@ -1,10 +1,12 @@
 //! BUS-SSAK (Wang and Shafieezadeh, Algorithms 2 to 4).
 
 use super::Method;
-use super::shared::{MAX_DIMENSION, Shared, check_samples, gaussian_kriging, shared_setters};
+use super::shared::{
+    MAX_DIMENSION, Shared, check_samples, descend, gaussian_kriging, shared_setters,
+};
 use crate::active::acquisition::bus::IndicatorVariance;
 use crate::active::acquisition::{Acquisition, Pick};
-use crate::active::goal::levels::{Descent, LEVEL_PROBABILITY, Levels, Rule, Verdict};
+use crate::active::goal::levels::{LEVEL_PROBABILITY, Levels, Rule, Verdict};
 use crate::active::goal::population::Population;
 use crate::error::{Error, within};
 use crate::evaluate::Evaluator;
@@ -94,13 +96,7 @@ impl<S: Surrogate + Clone> Method for BusSsak<S> {
         self.shared.composition(10, Levels::Nested, settings.samples_per_level).run(
             evaluator,
             &self.surrogate,
-            |driver| {
-                driver.pursue(&mut Descent::new(
-                    settings,
-                    Levels::Nested,
-                    settings.samples_per_level,
-                ))
-            },
+            |driver| descend(driver, settings, Levels::Nested, settings.samples_per_level),
         )
     }
 }

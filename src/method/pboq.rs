@@ -1,7 +1,9 @@
 //! PBOQ: parallel Bayesian optimisation and quadrature (Kitahara, Dang and Beer, section 3.4).
 
 use super::Method;
-use super::shared::{MAX_DIMENSION, Shared, check_samples, gaussian_kriging, shared_setters};
+use super::shared::{
+    MAX_DIMENSION, Shared, check_samples, descend, gaussian_kriging, shared_setters,
+};
 use crate::active::acquisition::bus::IndicatorVariance;
 use crate::active::acquisition::{Acquisition, Pick};
 use crate::active::design::Design;
@@ -135,7 +137,7 @@ impl<S: Surrogate + Clone> Method for Pboq<S> {
                     BATCH,
                 ))?;
             }
-            driver.pursue(&mut Descent::new(settings, Levels::Nested, settings.samples_per_level))
+            descend(driver, settings, Levels::Nested, settings.samples_per_level)
         };
         // Later runs may have raised `c` and changed the surrogate, so the levels are integrated once more.
         let integrate = |driver: &mut Driver<'_, '_>| {

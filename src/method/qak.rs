@@ -1,10 +1,12 @@
 //! qAK: quantified active learning Kriging (Prentzas and Fragiadakis, sections 3 and 5).
 
 use super::Method;
-use super::shared::{Composition, Shared, check_samples, gaussian_kriging, shared_setters};
+use super::shared::{
+    Composition, Shared, check_samples, descend, gaussian_kriging, shared_setters,
+};
 use crate::active::acquisition::bus::Misclassification;
 use crate::active::acquisition::{Acquisition, Pick};
-use crate::active::goal::levels::{Descent, Levels, Rule, Verdict};
+use crate::active::goal::levels::{Levels, Rule, Verdict};
 use crate::active::goal::population::Population;
 use crate::active::space::Space;
 use crate::error::{Error, count_within, within};
@@ -135,7 +137,7 @@ impl<S: Surrogate + Clone> Method for Qak<S> {
         Composition { space: settings.space, ..composition }.run(
             evaluator,
             &self.surrogate,
-            |driver| driver.pursue(&mut Descent::new(settings, settings.levels, settings.samples)),
+            |driver| descend(driver, settings, settings.levels, settings.samples),
         )
     }
 }

@@ -7,7 +7,7 @@ use crate::active::driver::{Driver, Interruption};
 use crate::active::emulator::AnySurrogate;
 use crate::active::goal::accuracy::{AccuratePosterior, Standard};
 use crate::active::goal::initial::InitialDesign;
-use crate::active::goal::levels::Levels;
+use crate::active::goal::levels::{Descent, Levels, Rule};
 use crate::active::response::Response;
 use crate::active::space::{InputTransform, Space};
 use crate::active::validation::Checks;
@@ -74,6 +74,20 @@ impl Shared {
     }
 }
 
+const UNMET: &str = "the paper's learning ran out of candidates or of levels before its rule was met; leave out as_published, or use Auto";
+
+/// Learns on each level in turn, and returns whether the `rule` was met on all.
+pub(super) fn descend(
+    driver: &mut Driver<'_, '_>,
+    rule: &impl Rule,
+    levels: Levels,
+    samples: usize,
+) -> Result<bool, Interruption> {
+    let mut descent = Descent::new(rule, levels, samples);
+    driver.pursue(&mut descent)?;
+    Ok(descent.is_met)
+}
+
 /// A first design, the paper's own learning, a verification, and a last sample of the surrogate.
 ///
 /// The verification is BUAK-AIS. The other papers' rules look only at samples of the surrogate's mean,
@@ -96,17 +110,17 @@ impl Composition {
         self,
         evaluator: &mut Evaluator<'_>,
         surrogate: &(impl Surrogate + Clone),
-        learn: impl Fn(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+        learn: impl Fn(&mut Driver<'_, '_>) -> Result<bool, Interruption>,
     ) -> Result<Estimate, Error> {
         self.run_and_inspect(evaluator, surrogate, learn, |_| Ok(()))
     }
 
-    /// `inspect` sees the surrogate once it is verified, and must make no run.
+    /// `learn` says whether the paper's rule was met. `inspect` sees the surrogate once it is verified, and must make no run.
     pub(super) fn run_and_inspect(
         self,
         evaluator: &mut Evaluator<'_>,
         surrogate: &(impl Surrogate + Clone),
-        learn: impl Fn(&mut Driver<'_, '_>) -> Result<(), Interruption>,
+        learn: impl Fn(&mut Driver<'_, '_>) -> Result<bool, Interruption>,
         mut inspect: impl FnMut(&mut Driver<'_, '_>) -> Result<(), Interruption>,
     ) -> Result<Estimate, Error> {
         let limit = match evaluator.max_calls() {
@@ -134,7 +148,10 @@ impl Composition {
                 .pursue(&mut first)
                 .and_then(|()| autoencoder.map_or(Ok(()), |own| driver.encode_inputs(own)));
             let designed = driver.evaluator.calls();
-            let outcome = outcome.and_then(|()| learn(&mut driver));
+            let outcome = match outcome.and_then(|()| learn(&mut driver)) {
+                Ok(false) if self.is_as_published => Err(Interruption::Stalled(UNMET.to_owned())),
+                other => other.map(drop),
+            };
             let mut learned = driver.evaluator.calls();
             // BUAK-AIS has no other learning than the verification's refinements.
             let is_verification_its_own = matches!(self.sampler, FinalSampler::Verification { .. });

@@ -68,7 +68,7 @@ impl Estimate {
 
     pub(crate) fn from_rejection(draws: Rejection) -> Self {
         let shortfall = (!draws.is_complete())
-            .then(|| format!("max_draws gave only {} accepted samples", draws.accepted()));
+            .then(|| format!("max_draws gave only {} accepted samples; use subsets or Auto, or raise max_draws of MonteCarlo", draws.accepted()));
         let (ln_evidence, error) = (draws.ln_evidence(), draws.ln_evidence_error());
         Self::from_sample(draws.into_sample(), Status::unless(shortfall))
             .with_ln_evidence(ln_evidence, error)

@@ -140,7 +140,7 @@ impl fmt::Display for Warning {
             Self::FailedRuns { count, first_message } => {
                 write!(
                     f,
-                    "{count} of the runs failed and count as zero likelihood, the first with {first_message:?}; if the parameters are not at fault, FailedRun::forget has them made again"
+                    "{count} of the runs failed and count as zero likelihood, the first with {first_message:?}; mend the model if the posterior may lie there, and have them made again by FailedRun::forget"
                 )
             }
             Self::BoundExceeded { given, found } => {
@@ -166,7 +166,7 @@ impl fmt::Display for Warning {
             Self::FewEffectiveSamples { size } => {
                 write!(
                     f,
-                    "the effective sample size is only {size:.0}, so the summaries and their errors are rough"
+                    "the effective sample size is only {size:.0}, so the summaries and their errors are rough; raise max_calls, or the method's own number of samples"
                 )
             }
         }

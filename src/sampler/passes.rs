@@ -74,7 +74,7 @@ impl Passes {
 
 /// A pass that stopped short has far more variance than a whole one, so it counts only if it is alone.
 pub(super) fn stopped_short(pool: Sample, pass: Sample) -> (Sample, Option<String>) {
-    let reason = "the levels did not reach the posterior within max_levels; raise it, or check the prior against the data";
+    let reason = "the levels did not reach the posterior within max_levels; check the prior against the data, or run SubsetSimulation or TransitionalMcmc with a larger one";
     (if pool.draws > 0 { pool } else { pass }, Some(reason.to_owned()))
 }
 
@@ -101,7 +101,7 @@ impl Tolerances {
     /// The reason to give when the passes have run out.
     pub(super) fn missed(shortfall: f64) -> String {
         format!(
-            "after max_passes, the tolerances need {shortfall:.1} times the samples; raise max_passes by that factor"
+            "after max_passes, the tolerances need {shortfall:.1} times the samples; run SubsetSimulation or TransitionalMcmc with more passes, or with looser tolerances"
         )
     }
 }

@@ -74,7 +74,15 @@ impl Tempering {
                 }
                 // Where an earlier pass found some likelihood, this is a valid estimate of zero.
                 Ending::InVain if pool.draws > 0 => {}
-                Ending::InVain => return Ok((pass, Some("no draw had any likelihood".to_owned()))),
+                Ending::InVain => {
+                    return Ok((
+                        pass,
+                        Some(
+                            "no draw had any likelihood; check the prior against the data"
+                                .to_owned(),
+                        ),
+                    ));
+                }
                 Ending::Short => {
                     return Ok(stopped_short(pool, pass));
                 }
@@ -92,7 +100,7 @@ impl Tempering {
                     shortfall.max(self.effective_size * pool.sd_error().powi(2) / SD_VARIANCE);
             }
             if !agreed {
-                let reason = "independent passes disagree, so a mode or a tail needs more particles; raise particles";
+                let reason = "independent passes disagree, so a mode or a tail is poorly sampled; run TransitionalMcmc with more particles";
                 return Ok((pool, Some(reason.to_owned())));
             }
             let owed = MIN_PASSES.min(self.max_passes).saturating_sub(passes);

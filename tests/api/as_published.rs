@@ -44,3 +44,16 @@ fn too_few_accepted_candidates_are_no_answer() -> Result<(), Error> {
     assert!(matches!(posterior.status(), Status::Unfinished(why) if why.contains("candidates")));
     Ok(())
 }
+
+#[test]
+fn levels_that_end_short_of_the_posterior_do_not_meet_the_rule() -> Result<(), Error> {
+    // It lies 20 sds out, which is some 87 levels of a tenth.
+    let likelihood = LogLikelihood::new(|x: &[f64]| ln_normal(x[0], 20.0, 0.1));
+    let posterior =
+        Update::new(&standard_normal(1), &likelihood).run(BuakSus::default().as_published())?;
+    assert!(
+        matches!(posterior.status(), Status::Unfinished(why) if why.contains("of levels")),
+        "{posterior}"
+    );
+    Ok(())
+}

@@ -69,7 +69,7 @@ ln evidence  -899.307 ± 0.354
 samples      4 (2 effective)
 model calls  5
 status       converged
-warning      the effective sample size is only 2, so the summaries and their errors are rough";
+warning      the effective sample size is only 2, so the summaries and their errors are rough; raise max_calls, or the method's own number of samples";
     assert_eq!(by_hand("α\n\u{1b}")?.to_string(), expected);
     Ok(())
 }

@@ -121,7 +121,7 @@ impl<'a> Goal<'a> for InitialDesign {
             "too few runs had a likelihood above zero; narrow the prior to where the model works"
                 .to_owned()
         };
-        self.error.as_ref().map_or_else(too_few, Error::to_string)
+        self.error.as_ref().map_or_else(too_few, super::failed_fit)
     }
 }
 

@@ -93,11 +93,21 @@ pub(crate) struct Descent<'r, R> {
     weights: Vec<f64>,
     /// The last excess of every finished level.
     pub excesses: Vec<f64>,
+    /// False once a level has run out of candidates, or the levels have ended short of the posterior.
+    pub is_met: bool,
 }
 
 impl<'r, R: Rule> Descent<'r, R> {
     pub(crate) fn new(rule: &'r R, levels: Levels, samples: usize) -> Self {
-        Self { rule, levels, samples, current: None, weights: Vec::new(), excesses: Vec::new() }
+        Self {
+            rule,
+            levels,
+            samples,
+            current: None,
+            weights: Vec::new(),
+            excesses: Vec::new(),
+            is_met: true,
+        }
     }
 
     fn first_level(
@@ -157,10 +167,12 @@ impl<'a, R: Rule> Goal<'a> for Descent<'_, R> {
         }
         self.weights.clear();
         self.excesses.push(excess);
+        self.is_met &= excess <= 1.0 || runs >= self.rule.max_runs();
         let Current { subset, ln_ps, .. } = &mut current;
         let is_done = threshold >= bound
             || self.excesses.len() == MAX_LEVELS
             || subset.move_to(threshold, Some(&values), ln_ps, &mut emulator, streams)?.is_none();
+        self.is_met &= !is_done || threshold >= bound;
         self.current = Some(Current::new(current.subset, emulator, streams));
         Ok(Standing { is_done, level })
     }

@@ -39,6 +39,13 @@ pub(crate) struct Standing {
     pub level: Option<Level>,
 }
 
+/// What to say when a surrogate could not be fitted.
+pub(crate) fn failed_fit(error: &Error) -> String {
+    format!(
+        "{error}; check the model's values in a journal, narrow the prior, or sample the model without a surrogate"
+    )
+}
+
 /// The steps of the [driver's loop](super::driver::Driver::pursue), in their order.
 pub(crate) trait Goal<'a> {
     /// Brings what it predicts with up to date.

@@ -232,6 +232,13 @@ impl<'e> Goal<'e> for AccurateOutputs<'_> {
         Ok(())
     }
 
+    fn shortfall(&self, design: &Design<'_>) -> String {
+        format!(
+            "the surrogate was not accurate enough after {} runs; predict fewer or smoother outputs, or leave out active_learning",
+            design.made()
+        )
+    }
+
     fn measures_roughness(&self) -> bool {
         false
     }

@@ -19,7 +19,7 @@ use self::table::Table;
 use super::design::Design;
 use super::emulator::Emulator;
 use super::goal::initial::as_sample;
-use super::goal::{Goal, Standing};
+use super::goal::{Goal, Standing, failed_fit};
 use crate::error::Error;
 use crate::evaluate::Level;
 use crate::likelihood::Density;
@@ -230,7 +230,7 @@ impl<'a> Goal<'a> for InformedPosterior<'_> {
         {
             outcome = self.learn(design, streams);
         }
-        self.obstacle = outcome.err().map(|error| error.to_string());
+        self.obstacle = outcome.as_ref().err().map(failed_fit);
         let Some(learned) = &self.learned else {
             return Ok(Standing { is_done: self.obstacle.is_some(), level: None });
         };

@@ -256,7 +256,7 @@ impl fmt::Display for FailureProbability {
         if self.failed_likelihood_runs > 0 {
             write!(
                 f,
-                "\nwarning              {} runs of the likelihood failed and count as zero likelihood",
+                "\nwarning              {} runs of the likelihood failed and count as zero likelihood; mend the model if failure may lie there",
                 self.failed_likelihood_runs
             )?;
         }

@@ -205,7 +205,7 @@ impl<'e> Goal<'e> for AccurateBoundary<'_, '_> {
             "accurate, with every direction seen,"
         };
         format!(
-            "the limit state's surrogate was not {what} after {} runs: if it is the least or the largest of several margins, give them as a System",
+            "the limit state's surrogate was not {what} after {} runs: if it is the least or the largest of several margins, give them as a System; otherwise leave out active_learning",
             design.made()
         )
     }
