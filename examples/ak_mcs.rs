@@ -18,6 +18,8 @@ const MAX_VARIATION: f64 = 0.05;
 const FIRST_POOL: usize = 10_000;
 /// A probability under 4e-4 is then out of reach.
 const MAX_POOL: usize = 1_000_000;
+/// With more, one analysis takes minutes, so such a problem is run only if it is named.
+const MAX_INPUTS: usize = 10;
 
 /// Runs AK-MCS on limit states with known failure probabilities.
 #[derive(Parser)]
@@ -93,7 +95,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("|---|--:|--:|--:|--:|");
     for &name in ReliabilityProblem::LITERATURE {
         let problem = ReliabilityProblem::load(name)?;
-        let is_within_reach = problem.prior().dimension() <= 20
+        let is_within_reach = problem.prior().dimension() <= MAX_INPUTS
             && pool_needed(problem.probability()) <= MAX_POOL as f64;
         if !(asked.iter().any(|own| own == name) || asked.is_empty() && is_within_reach) {
             continue;
