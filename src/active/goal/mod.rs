@@ -94,8 +94,10 @@ pub(crate) trait Goal<'a> {
 
     /// What to say if the runs end first.
     fn shortfall(&self, design: &Design<'_>) -> String {
+        let outputs =
+            if design.response.has_outputs() { "" } else { ", give Auto the model's outputs" };
         format!(
-            "the surrogate was not accurate enough after {} runs; give Auto the model's outputs, narrow the prior, or use TransitionalMcmc",
+            "the surrogate was not accurate enough after {} runs; narrow the prior{outputs}, or use TransitionalMcmc",
             design.made()
         )
     }
