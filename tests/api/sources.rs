@@ -89,7 +89,8 @@ fn each_model_has_its_own_calls_and_surrogate() -> Result<(), Error> {
 fn models_that_need_searches_are_run_together() -> Result<(), Error> {
     let prior = standard_normal(3);
     let first = Observations::new(
-        |x: &[f64]| [x[0] * x[0], (3.0 * x[1]).exp()],
+        // The outputs span so many decades that no surrogate of the whole prior will do.
+        |x: &[f64]| [x[0] * x[0] * (4.0 * x[2]).exp(), (6.0 * x[1]).exp()],
         vec![2.0, 1.0],
         Noise::gaussian(0.01)?,
     )?;
