@@ -2,6 +2,8 @@
 //!
 //! It prints a table in Markdown, to set beside that of the example `failure_probability`.
 
+mod ratios;
+
 use std::error::Error;
 
 use bayesbus::benchmarks::ReliabilityProblem;
@@ -109,8 +111,8 @@ fn main() -> Result<(), Box<dyn Error>> {
             "| {name} | {} | {} | {} | {} |",
             (runs[(runs.len() - 1) / 2].calls + runs[runs.len() / 2].calls) as f64 / 2.0,
             ratios().count(),
-            ratios().filter(|ratio| (ratio - 1.0).abs() <= 0.15).count(),
-            ratios().filter(|ratio| !(0.5..=2.0).contains(ratio)).count(),
+            ratios().filter(|&ratio| ratios::is_close(ratio)).count(),
+            ratios().filter(|&ratio| ratios::is_far_off(ratio)).count(),
         );
     }
     Ok(())

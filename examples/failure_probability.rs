@@ -1,5 +1,7 @@
 //! Estimates known failure probabilities over several seeds, and prints a table in Markdown.
 
+mod ratios;
+
 use std::time::Instant;
 
 use bayesbus::benchmarks::{LimitStateKind, ReliabilityProblem};
@@ -52,11 +54,11 @@ impl Run {
     }
 
     fn is_right(&self) -> bool {
-        self.found.is_converged() && (self.ratio() - 1.0).abs() <= 0.15
+        self.found.is_converged() && ratios::is_close(self.ratio())
     }
 
     fn is_confidently_wrong(&self) -> bool {
-        self.found.is_converged() && !(0.5..=2.0).contains(&self.ratio())
+        self.found.is_converged() && ratios::is_far_off(self.ratio())
     }
 
     fn covers(&self) -> bool {

@@ -105,7 +105,6 @@ impl<M: Model + ?Sized> Observations<M> {
         plain.filter(|own| own.noise.degrees_of_freedom().is_some()).map(|own| own.outputs).sum()
     }
 
-    /// The places of the parameters that the noise reads.
     /// Every group's sets of measurements in turn, each with a replicate at these outputs.
     pub(crate) fn replicates(
         &self,
@@ -120,6 +119,7 @@ impl<M: Model + ?Sized> Observations<M> {
             .collect()
     }
 
+    /// The places of the parameters that the noise reads.
     pub(super) fn noise_parameters(&self) -> impl Iterator<Item = usize> {
         self.groups.iter().flat_map(|group| group.noise.parameters())
     }

@@ -127,24 +127,24 @@ impl Marginals {
         let mut sorted = draws.to_vec();
         sorted.sort_by(f64::total_cmp);
         // Ties, as of a whole number, take their middle rank.
-        let ranks = |value: f64| {
+        let rank = |&value: &f64| {
             [
                 sorted.partition_point(|&own| own < value),
                 sorted.partition_point(|&own| own <= value),
             ]
         };
-        let score = |&value: &f64| {
-            quantile(Tails::from_lower(
-                (ranks(value).iter().sum::<usize>() + 1) as f64 / (2 * DRAWS + 2) as f64,
-            ))
+        let [prior_ranks, ranks]: [Vec<[usize; 2]>; 2] =
+            [draws, values].map(|own| own.iter().map(rank).collect());
+        let score = |&[below, up_to]: &[usize; 2]| {
+            quantile(Tails::from_lower((below + up_to + 1) as f64 / (2 * DRAWS + 2) as f64))
         };
         let (prior_scores, scores): (Vec<f64>, Vec<f64>) =
-            (draws.iter().map(score).collect(), values.iter().map(score).collect());
+            (prior_ranks.iter().map(score).collect(), ranks.iter().map(score).collect());
         let (before, after) =
             (mean_and_sd(&prior_scores, &equal(DRAWS)), mean_and_sd(&scores, weights));
         let mut excess = vec![0.0; DRAWS + 1];
-        draws.iter().for_each(|&own| excess[ranks(own)[1]] -= 1.0 / DRAWS as f64);
-        values.iter().zip(weights).for_each(|(&own, weight)| excess[ranks(own)[1]] += weight);
+        prior_ranks.iter().for_each(|own| excess[own[1]] -= 1.0 / DRAWS as f64);
+        ranks.iter().zip(weights).for_each(|(own, weight)| excess[own[1]] += weight);
         let distance = excess
             .iter()
             .fold((0.0, 0.0_f64), |(sum, most), own| (sum + own, most.max((sum + own).abs())))
